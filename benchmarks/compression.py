@@ -6,7 +6,7 @@ python -m benchmarks.compression
 """
 
 from benchmarks.sites import scratch_site
-from fieldrel.service.retention import apply_retention
+from fieldrel.service.pipeline.retention import apply_retention
 from tests.support.pglite import compressing_server
 
 POINTS, MINUTES = 20, 7 * 1440

@@ -13,7 +13,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.sites import execute, scratch_site
-from fieldrel.service.derivation import catch_up
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.site import open_site
 
 TARGET = 2_000_000

@@ -13,8 +13,8 @@ import httpx
 from benchmarks.sites import execute, scratch_site
 from fieldrel.clock import HOUR_US, YEAR_H, Window
 from fieldrel.samples import Sample
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store.samples import write_samples
 from fieldrel.wall_clock import now_us
 from tests.support.processes import running

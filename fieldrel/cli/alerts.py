@@ -17,7 +17,7 @@ def send_test(
     config: Config = PLANT_FILE,
 ) -> None:
     """Send a test message. The exit code is 1 if any channel has a problem."""
-    from fieldrel.service.alerts import send_test
+    from fieldrel.service.alerts.raising import send_test
 
     with site_of(config) as site:
         page = send_test(site, operator(), channel)
@@ -37,7 +37,7 @@ def list_alerts(
     config: Config = PLANT_FILE,
 ) -> None:
     """List alerts, newest first, with the channels that have them."""
-    from fieldrel.service.alerts import list_alerts
+    from fieldrel.service.alerts.raising import list_alerts
 
     with site_of(config) as site:
         page = list_alerts(site, site.window(start, end), q=search, limit=limit, offset=offset)

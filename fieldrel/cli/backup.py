@@ -14,7 +14,7 @@ def _summary(counts: dict[str, int]) -> str:
 
 def backup(file: Annotated[Path, typer.Argument(help="The ZIP file to write.")], config: Config = PLANT_FILE) -> None:
     """Write the whole database to one file. The service may keep running."""
-    from fieldrel.service.backup import back_up
+    from fieldrel.service.admin.backup import back_up
 
     with site_of(config) as site:
         print(f"Wrote {file} ({_summary(back_up(site, file))}).")
@@ -24,7 +24,7 @@ def restore(
     file: Annotated[Path, typer.Argument(help="A file made by `backup`.")], config: Config = PLANT_FILE
 ) -> None:
     """Fill an empty database, embedded or not, from a backup."""
-    from fieldrel.service import backup
+    from fieldrel.service.admin import backup
 
     print(f"Restored {file} ({_summary(backup.restore(config, file))}).")
 

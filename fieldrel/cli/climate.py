@@ -9,7 +9,7 @@ from fieldrel.cli.listing import derived_site
 from fieldrel.cli.options import PLANT_FILE, AsJson, Config, From, To
 from fieldrel.cli.output import plain, print_json, print_table
 from fieldrel.errors import FieldrelError
-from fieldrel.service.figures import interval, number, percent
+from fieldrel.words import interval, number, percent
 
 _UNITS = {"temperature": "°C", "dew_point": "°C", "change": "K/h"}
 
@@ -65,7 +65,7 @@ def climate(
 ) -> None:
     """Show the Net X-factor and free-cooling hours of an air-side economizer. Needs no plant file."""
     from fieldrel.importers.mapping import Mapping
-    from fieldrel.service.climate import climate as climate_of
+    from fieldrel.service.zones.climate import climate as climate_of
 
     columns: dict[str, list[str]] = {}
     for given in column or ():
@@ -120,7 +120,7 @@ def zone(
     as_json: AsJson = False,
 ) -> None:
     """Show a zone's functional availability, Net X-factor, hours by degree and excursions."""
-    from fieldrel.service.zone_detail import zone_detail, zone_excursions
+    from fieldrel.service.zones.detail import zone_detail, zone_excursions
 
     with derived_site(config) as site:
         window = site.window(start, end)

@@ -26,7 +26,7 @@ def probe(
     from fieldrel.ingest import ProbeOptions
     from fieldrel.plant.loading import load_plant
     from fieldrel.plant.units import parse_duration
-    from fieldrel.service import probe as service
+    from fieldrel.service.admin import probe as service
 
     try:
         listen_s = parse_duration(listen).total_seconds()
@@ -87,7 +87,7 @@ def test_rules(
           failures: {CH-1: 1}
     """
     from fieldrel.plant.loading import load_plant
-    from fieldrel.service.rule_tests import run_rule_tests
+    from fieldrel.service.admin.rule_tests import run_rule_tests
 
     document = run_rule_tests(load_plant(config), files)
     if as_json:

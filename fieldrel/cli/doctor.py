@@ -8,7 +8,7 @@ from fieldrel.cli.output import print_json, print_table
 
 def doctor(config: Config = PLANT_FILE, as_json: AsJson = False) -> None:
     """Check the plant file, secrets, disk, database, clock and sources. It exits with 1 on a problem."""
-    from fieldrel.service.doctor import examine
+    from fieldrel.service.admin.doctor import examine
 
     checks = list(examine(config))
     if as_json:

@@ -20,8 +20,8 @@ def explain(
     config: Config = PLANT_FILE,
 ) -> None:
     """The hours and failures behind an asset's figures, and the rule and samples behind each failure."""
-    from fieldrel.service.derivation import catch_up
-    from fieldrel.service.explain import explain_asset, explain_failure
+    from fieldrel.service.figures.explain import explain_asset, explain_failure
+    from fieldrel.service.pipeline.derivation import catch_up
 
     if (asset is None) == (failure is None):
         raise FieldrelError("Name an asset, as in `fieldrel explain P-101`, or one failure with --failure ID.")
@@ -43,8 +43,8 @@ def explain(
 
 
 def _print_asset(document: dict[str, Any]) -> None:
-    from fieldrel.service.figures import number
-    from fieldrel.service.workings import TARGET_NAMES, verdict_words
+    from fieldrel.service.figures.workings import TARGET_NAMES, verdict_words
+    from fieldrel.words import number
 
     figures, failures = document["figures"], document["failures"]
     print(plain(f"{document['asset']} (class {document['class']}), from {document['from']} to {document['to']}"))
@@ -75,7 +75,7 @@ def _sample_words(sample: dict[str, Any] | None) -> str:
 
 
 def _print_failure(failure: dict[str, Any]) -> None:
-    from fieldrel.service.figures import number
+    from fieldrel.words import number
 
     length = "length not known" if failure["down_h"] is None else f"{number(failure['down_h'])} h"
     if failure["open"]:

@@ -20,7 +20,7 @@ def _samples(
     config: Config = PLANT_FILE,
 ) -> None:
     """Write samples as CSV: time, point, value, quality. `import samples` reads it back."""
-    from fieldrel.service.sample_export import export_samples
+    from fieldrel.service.imports.sample_export import export_samples
 
     with site_of(config) as site:
         window = site.window(start, end)

@@ -55,7 +55,7 @@ def list_failures(
     config: Config = PLANT_FILE,
 ) -> None:
     """List the failures that began in a window, newest first."""
-    from fieldrel.service.failures import list_failures
+    from fieldrel.service.orders.failures import list_failures
 
     filters: dict[str, Any] = {"asset": asset, "class_": class_, "standing": standing, "open_only": open_only}
     with derived_site(config) as site:
@@ -68,7 +68,7 @@ def list_failures(
 @failures.command("show")
 def show_failure(failure_id: RowId, as_json: AsJson = False, config: Config = PLANT_FILE) -> None:
     """Show a failure with its corrections."""
-    from fieldrel.service.failures import get_failure
+    from fieldrel.service.orders.failures import get_failure
 
     with derived_site(config) as site:
         failure = get_failure(site, failure_id)
@@ -92,7 +92,7 @@ def correct_failure(
     config: Config = PLANT_FILE,
 ) -> None:
     """Dismiss a failure, mark it as planned or as caused from outside, or move its ends."""
-    from fieldrel.service.corrections import correct_failure
+    from fieldrel.service.orders.corrections import correct_failure
 
     with site_of(config) as site:
         _say(correct_failure(site, failure_id, who or operator(), kind, why, started_at, ended_at), as_json)
@@ -109,7 +109,7 @@ def add_failure(
     config: Config = PLANT_FILE,
 ) -> None:
     """Add a failure that the signals missed. With no end, it is still open."""
-    from fieldrel.service.corrections import add_failure
+    from fieldrel.service.orders.corrections import add_failure
 
     with site_of(config) as site:
         _say(add_failure(site, who or operator(), asset, started_at, ended_at, why), as_json)
@@ -125,7 +125,7 @@ def list_corrections(
     config: Config = PLANT_FILE,
 ) -> None:
     """List the corrections, newest first."""
-    from fieldrel.service.corrections import list_corrections
+    from fieldrel.service.orders.corrections import list_corrections
 
     with derived_site(config) as site:
         page = list_corrections(site, asset=asset, q=search, limit=limit, offset=offset)
@@ -137,7 +137,7 @@ def withdraw_correction(
     correction_id: RowId, why: Why, who: Who = None, as_json: AsJson = False, config: Config = PLANT_FILE
 ) -> None:
     """Withdraw the correction with this id. It stays in the list, marked."""
-    from fieldrel.service.corrections import withdraw_correction
+    from fieldrel.service.orders.corrections import withdraw_correction
 
     with site_of(config) as site:
         _say(withdraw_correction(site, correction_id, who or operator(), why), as_json)

@@ -152,7 +152,7 @@ def _command(kind: Any) -> Callable[..., None]:
         config: Config = PLANT_FILE,
     ) -> None:
         from fieldrel.importers.mapping import Mapping, load_mapping
-        from fieldrel.service.imports import import_files
+        from fieldrel.service.imports.files import import_files
 
         options = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order, "unit": unit}
         options |= {"timezone": timezone, "repeated_hour": repeated_hour, "order_prefix": order_prefix}
@@ -190,7 +190,7 @@ def _list(
     config: Config = PLANT_FILE,
 ) -> None:
     """List the imports, newest first."""
-    from fieldrel.service.imports import list_imports
+    from fieldrel.service.imports.files import list_imports
 
     with site_of(config) as site:
         found = list_imports(site, limit)
@@ -222,7 +222,7 @@ def _undo(
     config: Config = PLANT_FILE,
 ) -> None:
     """Remove what an import added, and restore what it overwrote."""
-    from fieldrel.service.imports import undo_import
+    from fieldrel.service.imports.files import undo_import
 
     with site_of(config) as site:
         result = undo_import(site, number, operator(), force=force, reload_plant=True)

@@ -24,7 +24,7 @@ Who = Annotated[str | None, typer.Option("--who", help="For the audit trail. Def
 
 @contextmanager
 def derived_site(config: Path) -> Iterator["Site"]:
-    from fieldrel.service.derivation import catch_up
+    from fieldrel.service.pipeline.derivation import catch_up
 
     with site_of(config) as site:
         catch_up(site)
@@ -33,7 +33,7 @@ def derived_site(config: Path) -> Iterator["Site"]:
 
 def shown(key: str, value: Any) -> Any:
     """A value of a document, as a table shows it."""
-    from fieldrel.service.figures import number
+    from fieldrel.words import number
 
     if isinstance(value, list):
         return ", ".join(map(str, value)) or None

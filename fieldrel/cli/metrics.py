@@ -8,7 +8,7 @@ import typer
 from fieldrel.cli.options import PLANT_FILE, AsJson, Confidence, Config, From, To, site_of
 from fieldrel.cli.output import plain, print_json, print_table
 from fieldrel.errors import first_few
-from fieldrel.service.figures import interval, number, percent, requirement
+from fieldrel.words import interval, number, percent, requirement
 
 _MOST_NOTES = 20
 
@@ -21,9 +21,9 @@ def metrics(
     as_json: AsJson = False,
 ) -> None:
     """Show MTBF, MTTR and availability with their bounds, for assets, classes, zones and systems."""
-    from fieldrel.service import metrics as service
-    from fieldrel.service.derivation import catch_up
-    from fieldrel.service.workings import confidence_words
+    from fieldrel.service.figures import metrics as service
+    from fieldrel.service.figures.workings import confidence_words
+    from fieldrel.service.pipeline.derivation import catch_up
 
     with site_of(config) as site:
         window = site.window(start, end)
@@ -56,7 +56,7 @@ def _field_rows(group: dict[str, Any]) -> list[list[object]]:
 
 
 def _print_tables(document: dict[str, Any], confidence: str) -> None:
-    from fieldrel.service.workings import TARGET_NAMES, verdict_words
+    from fieldrel.service.figures.workings import TARGET_NAMES, verdict_words
 
     print(plain(document["site"]) + (" (simulated data)" if document["simulated"] else ""))
     print(f"From {document['from'] or 'the beginning'} to {document['to']}.")

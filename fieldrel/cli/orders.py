@@ -43,7 +43,7 @@ Fields = Annotated[
 
 
 def _written(assignments: list[str] | None) -> dict[str, str]:
-    from fieldrel.maintenance.fields import OrderFields
+    from fieldrel.service.orders.fields import OrderFields
 
     written: dict[str, str] = {}
     for assignment in assignments or ():
@@ -81,7 +81,7 @@ def list_orders(
     config: Config = PLANT_FILE,
 ) -> None:
     """List work orders: active ones, then the newest first."""
-    from fieldrel.service.orders import list_orders
+    from fieldrel.service.orders.orders import list_orders
 
     with derived_site(config) as site:
         window = site.window(start, end)
@@ -94,8 +94,8 @@ def list_orders(
 @orders.command("show")
 def show_order(order_id: RowId, as_json: AsJson = False, config: Config = PLANT_FILE) -> None:
     """Show an order with its steps and its audit trail."""
-    from fieldrel.maintenance.fields import OrderFields
-    from fieldrel.service.orders import get_order
+    from fieldrel.service.orders.fields import OrderFields
+    from fieldrel.service.orders.orders import get_order
 
     with derived_site(config) as site:
         order = get_order(site, order_id)
@@ -123,8 +123,8 @@ def create_order(
     config: Config = PLANT_FILE,
 ) -> None:
     """Open an order. A preventive one with started_at and ended_at is a planned window."""
-    from fieldrel.maintenance.fields import NewOrder, parsed
-    from fieldrel.service.orders import create_order
+    from fieldrel.service.orders.fields import NewOrder, parsed
+    from fieldrel.service.orders.orders import create_order
 
     new = parsed(NewOrder, {**_written(fields), "asset": asset, "type": type_})
     with site_of(config) as site:
@@ -136,8 +136,8 @@ def edit_order(
     order_id: RowId, fields: Fields = None, who: Who = None, as_json: AsJson = False, config: Config = PLANT_FILE
 ) -> None:
     """Change fields, such as: failure_mode="seal leak" repair_h=45m."""
-    from fieldrel.maintenance.fields import OrderFields, parsed
-    from fieldrel.service.orders import edit_order
+    from fieldrel.service.orders.fields import OrderFields, parsed
+    from fieldrel.service.orders.orders import edit_order
 
     if not fields:
         raise FieldrelError("Say what changes, such as: cause=wear repair_h=45m")
@@ -156,7 +156,7 @@ def step_order(
     config: Config = PLANT_FILE,
 ) -> None:
     """End the running phase and begin another."""
-    from fieldrel.service.orders import step_order
+    from fieldrel.service.orders.orders import step_order
 
     with site_of(config) as site:
         _say(step_order(site, order_id, who or operator(), phase, at), as_json)
@@ -172,8 +172,8 @@ def close_order(
     config: Config = PLANT_FILE,
 ) -> None:
     """Close an order. One that has its asset out of service needs ended_at."""
-    from fieldrel.maintenance.fields import OrderFields, parsed
-    from fieldrel.service.orders import close_order
+    from fieldrel.service.orders.fields import OrderFields, parsed
+    from fieldrel.service.orders.orders import close_order
 
     given = parsed(OrderFields, _written(fields))
     with site_of(config) as site:
@@ -185,7 +185,7 @@ def cancel_order(
     order_id: RowId, why: Why, who: Who = None, as_json: AsJson = False, config: Config = PLANT_FILE
 ) -> None:
     """Cancel an order, which then has no effect on any figure."""
-    from fieldrel.service.orders import cancel_order
+    from fieldrel.service.orders.orders import cancel_order
 
     with site_of(config) as site:
         _say(cancel_order(site, order_id, who or operator(), why), as_json)
@@ -194,7 +194,7 @@ def cancel_order(
 @orders.command("reopen")
 def reopen_order(order_id: RowId, who: Who = None, as_json: AsJson = False, config: Config = PLANT_FILE) -> None:
     """Reopen a closed or cancelled order."""
-    from fieldrel.service.orders import reopen_order
+    from fieldrel.service.orders.orders import reopen_order
 
     with site_of(config) as site:
         _say(reopen_order(site, order_id, who or operator()), as_json)
@@ -205,7 +205,7 @@ def list_due(
     search: Search = "", limit: Limit = 50, offset: Offset = 0, as_json: AsJson = False, config: Config = PLANT_FILE
 ) -> None:
     """List the preventive plans of each asset, the soonest due first."""
-    from fieldrel.service.preventive import preventive_schedule
+    from fieldrel.service.orders.preventive import preventive_schedule
 
     with derived_site(config) as site:
         page = preventive_schedule(site, q=search, limit=limit, offset=offset)
@@ -226,7 +226,7 @@ def export(
     config: Config = PLANT_FILE,
 ) -> None:
     """Write CSV for a CMMS. `import work-orders` reads it back."""
-    from fieldrel.service.order_export import export_orders
+    from fieldrel.service.orders.export import export_orders
 
     with derived_site(config) as site:
         text = export_orders(site, site.window(start, end), status=status, type=type_, asset=asset, q=search)

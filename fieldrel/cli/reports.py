@@ -26,7 +26,7 @@ def report(
     """Write a report. With no window, `monthly` covers last month and the others all history."""
     from fieldrel.reports.document import Request
     from fieldrel.reports.making import build_report, format_of, kind_module, save, write_report
-    from fieldrel.service.derivation import catch_up
+    from fieldrel.service.pipeline.derivation import catch_up
 
     formats = {path: format_of(path) for path in output}
     kind_module(kind)  # a slip of the pen is refused before the database starts

@@ -21,7 +21,7 @@ def run(
     log_json: Annotated[bool, typer.Option("--log-json", help="Log one JSON object a line.")] = False,
 ) -> None:
     """Collect, derive and serve the dashboards and the API, until stopped."""
-    from fieldrel.web.serve import ROLES, serve
+    from fieldrel.runtime.process import ROLES, serve
 
     serve(config, listen, roles=role or ROLES, sources=source or (), sign_in=sign_in, json_logs=log_json)
 

@@ -7,7 +7,7 @@ import typer
 from fieldrel.cli.listing import derived_site
 from fieldrel.cli.options import PLANT_FILE, AsJson, Config
 from fieldrel.cli.output import plain, print_json, print_table
-from fieldrel.service.figures import number, percent
+from fieldrel.words import number, percent
 
 
 def safety(
@@ -19,11 +19,11 @@ def safety(
     """Show PFHD, SIL and PL of safety functions, with their parts' wear and their tests. An indication only."""
     if design:
         from fieldrel.plant.loading import load_plant
-        from fieldrel.service.safety_design import safety_design
+        from fieldrel.service.safety.design import safety_design
 
         document = safety_design(load_plant(config), name)
     else:
-        from fieldrel.service.safety import safety as in_use
+        from fieldrel.service.safety.functions import safety as in_use
 
         with derived_site(config) as site:
             document = in_use(site, name)
@@ -36,7 +36,7 @@ def safety(
 
 
 def _print_levels(title: str, assessment: dict[str, Any]) -> None:
-    from fieldrel.service.safety_wording import level, verdict
+    from fieldrel.present.safety import level, verdict
 
     every = (*assessment["subsystems"].items(), ("Whole function", assessment))
     levels = [
@@ -99,7 +99,7 @@ def _print_use(function: dict[str, Any]) -> None:
 
 
 def _print_function(name: str, function: dict[str, Any]) -> None:
-    from fieldrel.service.safety_wording import function_notes, requirement
+    from fieldrel.present.safety import function_notes, requirement
 
     print(plain(f"{name}{': ' + function['description'] if function['description'] else ''}"))
     print(f"Required: {requirement(function)}.\n")

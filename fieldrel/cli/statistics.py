@@ -31,9 +31,9 @@ def statistics(
 ) -> None:
     """Repair phases, maintainability, trend tests, Weibull fits and Pareto. By default, of every class and system."""
     from fieldrel.plant.units import parse_hours
-    from fieldrel.service import statistics as service
-    from fieldrel.service.derivation import catch_up
-    from fieldrel.service.progression import period_named, progression
+    from fieldrel.service.figures import statistics as service
+    from fieldrel.service.figures.progression import period_named, progression
+    from fieldrel.service.pipeline.derivation import catch_up
 
     try:
         allowed_h = [parse_hours(text) for text in within or ()]
@@ -71,7 +71,7 @@ def statistics(
 
 
 def _print_periods(document: dict[str, Any]) -> None:
-    from fieldrel.service.figures import interval, number
+    from fieldrel.words import interval, number
 
     print_table(
         f"By {document['period']}",
@@ -89,8 +89,8 @@ def _print_periods(document: dict[str, Any]) -> None:
 
 
 def _print_phases(title: str, phases: dict[str, Any], columns: dict[int, float]) -> None:
-    from fieldrel.service.figures import number, percent
-    from fieldrel.service.maintainability import PHASE_NAMES, chance_words
+    from fieldrel.service.figures.maintainability import PHASE_NAMES, chance_words
+    from fieldrel.words import number, percent
 
     weighted = "coverage" in phases["outage"]
     print_table(
@@ -106,8 +106,8 @@ def _print_phases(title: str, phases: dict[str, Any], columns: dict[int, float])
 
 
 def _print_group(title: str, group: dict[str, Any], columns: dict[int, float]) -> None:
-    from fieldrel.service.figures import number, percent
-    from fieldrel.service.workings import rate_test_rows
+    from fieldrel.service.figures.workings import rate_test_rows
+    from fieldrel.words import number, percent
 
     print(plain(f"{title}: {group['failures']:,} failures in {number(group['running_h'])} running hours\n"))
     if not group["failures"]:

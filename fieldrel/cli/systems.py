@@ -32,7 +32,7 @@ def _source(
             raise FieldrelError("--from and --to choose a part of the record, which --design does not use.")
         yield load_plant(config), Window()
         return
-    from fieldrel.service.derivation import catch_up
+    from fieldrel.service.pipeline.derivation import catch_up
 
     with site_of(config) as site:
         window = site.window(start, end)
@@ -63,8 +63,8 @@ def rbd(
 ) -> None:
     """Systems' availability by design, from the field, as observed and now. Name one for its cut sets and tier."""
     from fieldrel.cli.systems_tables import print_systems
-    from fieldrel.service import systems_documents as documents
-    from fieldrel.service.systems_what_if import parse_time_h
+    from fieldrel.service.systems import documents
+    from fieldrel.service.systems.what_if import parse_time_h
 
     mission_h = parse_time_h(mission)
     if output and (system is None or as_json or output.suffix.lower() not in (".svg", ".xml")):
@@ -96,7 +96,7 @@ def what_if(
 ) -> None:
     """Take assets out, change a rate or a repair time, or compare systems side by side. Nothing is stored."""
     from fieldrel.cli.systems_tables import print_what_if
-    from fieldrel.service import systems_what_if as service
+    from fieldrel.service.systems import what_if as service
 
     mission_h = service.parse_time_h(mission)
     with _source(config, design) as (source, _):
@@ -124,7 +124,7 @@ def adequacy(
 ) -> None:
     """Whether capacity covers the load (LOLP, LOLE, ELNS, EENS), and how other unit sizes would do."""
     from fieldrel.cli.systems_tables import print_adequacy
-    from fieldrel.service import systems_adequacy as service
+    from fieldrel.service.systems import adequacy as service
 
     with _source(config, design, start, end) as (source, window):
         document = service.adequacy(source, system, window, load=load)
@@ -147,8 +147,8 @@ def fault_tree(
     """Solve an Open-PSA fault tree exactly, or turn it into systems for a plant file. It needs no plant file."""
     from fieldrel.analytics.rbd import draw_svg
     from fieldrel.cli.systems_tables import print_tree
-    from fieldrel.service import systems_trees as service
-    from fieldrel.service.systems_what_if import parse_time_h
+    from fieldrel.service.systems import trees as service
+    from fieldrel.service.systems.what_if import parse_time_h
 
     kind = output.suffix.lower() if output else None
     if kind not in (None, ".svg", ".yaml", ".yml") or (output and as_json):

@@ -44,7 +44,7 @@ def _opening(document: Document, nothing: str) -> bool:
 
 
 def _print_views(views: Sequence[tuple[str, str, Document]]) -> None:
-    from fieldrel.service.figures import number, percent
+    from fieldrel.words import number, percent
 
     def cell(view: Document, key: str) -> str:
         write = percent if key in ("availability", "reliability") else number
@@ -67,7 +67,7 @@ def _print_views(views: Sequence[tuple[str, str, Document]]) -> None:
 
 
 def _print_conditions(title: str, first: Sequence[str], views: Sequence[tuple[Sequence[str], Document]]) -> None:
-    from fieldrel.service.figures import number
+    from fieldrel.words import number
 
     print_table(
         title,
@@ -107,7 +107,7 @@ def print_systems(document: Document) -> None:
 
 
 def _print_record(systems: Document, confidence: float) -> None:
-    from fieldrel.service.figures import interval, number, percent
+    from fieldrel.words import interval, number, percent
 
     def moved(field: Document) -> list[object]:
         mover = next((kind for kind, own in field["classes"].items() if own["unavailability_shift"]), None)
@@ -126,7 +126,7 @@ def _print_record(systems: Document, confidence: float) -> None:
 
 def _print_one(system: Document) -> None:
     from fieldrel.clock import YEAR_H
-    from fieldrel.service.figures import number
+    from fieldrel.words import number
 
     def yearly(per_h: float | None) -> str:
         return number(per_h and per_h * YEAR_H)
@@ -181,7 +181,7 @@ def _print_one(system: Document) -> None:
 
 
 def _print_weak_points(found: Document) -> None:
-    from fieldrel.service.figures import number
+    from fieldrel.words import number
 
     print_table(
         "Most important blocks",
@@ -233,7 +233,7 @@ def print_what_if(document: Document) -> None:
 
 
 def print_adequacy(document: Document) -> None:
-    from fieldrel.service.figures import number
+    from fieldrel.words import number
 
     if not _opening(document, "No system has an 'adequacy' section, with capacities and a load."):
         return
@@ -262,7 +262,7 @@ def print_adequacy(document: Document) -> None:
 
 
 def print_tree(document: Document) -> None:
-    from fieldrel.service.figures import number
+    from fieldrel.words import number
 
     chance = f"probability {number(document['probability'], 6)} at {document['mission_h']:,g} h"
     _lines([f"{document['top']}, with {document['basic_events']} basic events: {chance}."])

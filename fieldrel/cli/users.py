@@ -26,7 +26,7 @@ def add_user(
     name: str, role: Annotated[str, typer.Option(help=_ROLES)] = "viewer", config: Config = PLANT_FILE
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    from fieldrel.service import access
+    from fieldrel.service.admin import access
 
     password = _ask_password()
     with site_of(config) as site:
@@ -44,7 +44,7 @@ def change_user(
     config: Config = PLANT_FILE,
 ) -> None:
     """Change a user's role or password."""
-    from fieldrel.service import access
+    from fieldrel.service.admin import access
 
     if not role and not password:
         raise FieldrelError("Give --role or --password.")
@@ -57,7 +57,7 @@ def change_user(
 @users.command("remove")
 def remove_user(name: str, config: Config = PLANT_FILE) -> None:
     """Remove a user, with their sessions and tokens. The audit trail keeps their name."""
-    from fieldrel.service import access
+    from fieldrel.service.admin import access
 
     with site_of(config) as site:
         access.remove_user(site, operator(), name)
@@ -67,7 +67,7 @@ def remove_user(name: str, config: Config = PLANT_FILE) -> None:
 @users.command("list")
 def list_users(config: Config = PLANT_FILE) -> None:
     """List the users."""
-    from fieldrel.service import access
+    from fieldrel.service.admin import access
 
     with site_of(config) as site:
         print_table("Users", ["Name", "Role"], access.list_users(site), text_columns=2)
@@ -78,7 +78,7 @@ def create_token(
     user: str, label: Annotated[str, typer.Option(help="What it is for.")] = "", config: Config = PLANT_FILE
 ) -> None:
     """Print a new token that acts as USER. It is shown only this once."""
-    from fieldrel.service import access
+    from fieldrel.service.admin import access
 
     with site_of(config) as site:
         print(access.create_token(site, operator(), user, label)[1])
@@ -87,7 +87,7 @@ def create_token(
 @tokens.command("list")
 def list_tokens(config: Config = PLANT_FILE) -> None:
     """List the tokens, without their secrets."""
-    from fieldrel.service import access
+    from fieldrel.service.admin import access
 
     with site_of(config) as site:
         rows = [list(token.values()) for token in access.list_tokens(site)]
@@ -97,7 +97,7 @@ def list_tokens(config: Config = PLANT_FILE) -> None:
 @tokens.command("revoke")
 def revoke_token(token_id: Annotated[int, typer.Argument(metavar="ID")], config: Config = PLANT_FILE) -> None:
     """Revoke a token at once."""
-    from fieldrel.service import access
+    from fieldrel.service.admin import access
 
     with site_of(config) as site:
         access.revoke_token(site, operator(), token_id)
@@ -106,7 +106,7 @@ def revoke_token(token_id: Annotated[int, typer.Argument(metavar="ID")], config:
 
 def sql_reader(name: str, config: Config = PLANT_FILE) -> None:
     """Make a database role that can only read the SQL views, for Grafana. Its password is asked for."""
-    from fieldrel.service.publishing import add_sql_reader
+    from fieldrel.service.figures.publishing import add_sql_reader
 
     password = _ask_password()
     with site_of(config) as site:

@@ -14,10 +14,10 @@ from fieldrel.demo.episodes import past_year
 from fieldrel.demo.folder import FAULTS, DemoFolder, demo_folder, free_ports
 from fieldrel.demo.history import write_samples, write_work_orders
 from fieldrel.errors import FieldrelError
-from fieldrel.service.imports import import_files
-from fieldrel.service.logs import configure_logs
+from fieldrel.runtime.logs import configure_logs
+from fieldrel.runtime.process import DEFAULT_ADDRESS, open_listener, serve
+from fieldrel.service.imports.files import import_files
 from fieldrel.service.site import open_site
-from fieldrel.web.serve import DEFAULT_ADDRESS, open_listener, serve
 
 _SITE_VARIABLES = ("FIELDREL_DATABASE_URL", "FIELDREL_DATA_DIR")
 

@@ -9,8 +9,8 @@ from datetime import date, timedelta
 from functools import cached_property
 
 from fieldrel.errors import FieldrelError, likely_fix
+from fieldrel.importers.formats.table import Chunk, Table, trim
 from fieldrel.importers.mapping import Mapping
-from fieldrel.importers.table import Chunk, Table, trim
 
 _UNIT = re.compile(r"(.*\S)\s*[(\[（]\s*([^()\[\]]*?)\s*[)\]）]", re.DOTALL)
 _NAME_SUFFIX = re.compile(r"(?i)(.*[a-z])[ _](h|hrs|hours|min|mins|minutes|s|sec|seconds|ms|days|utc|gmt)")

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC
 
-from fieldrel.importers.entries import Record
+from fieldrel.importers.kinds.entries import Record
+from fieldrel.importers.kinds.work_orders import NOTIFICATION_KEY, unpadded
 from fieldrel.importers.outcome import Outcome
-from fieldrel.importers.work_orders import NOTIFICATION_KEY, unpadded
 from fieldrel.plant.assets import PHASES
 from fieldrel.store import imported_rows
 from fieldrel.store.database import Connection

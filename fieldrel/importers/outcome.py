@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fieldrel.importers.columns import Columns
-from fieldrel.importers.table import Chunk, Table
+from fieldrel.importers.formats.table import Chunk, Table
 
 LISTED_ROWS = 1000
 PREVIEW_ROWS = 5

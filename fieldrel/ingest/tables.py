@@ -30,9 +30,9 @@ def read_table(
     `options` may have columns, sheet, encoding and decimal, as in an import's mapping.
     """
     from fieldrel.importers import mapping
+    from fieldrel.importers.cells.numbers import NumberReader
     from fieldrel.importers.columns import Fields, find_columns, is_among, quoted
-    from fieldrel.importers.numbers import NumberReader
-    from fieldrel.importers.table import open_table
+    from fieldrel.importers.formats.table import open_table
 
     with _as_plant_error(path):
         known, said = Fields(fields), mapping.Mapping().with_options(dict(options))

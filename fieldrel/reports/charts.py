@@ -6,7 +6,7 @@ from html import escape
 from itertools import groupby
 
 from fieldrel.reports.document import BarChart, LineChart, printable
-from fieldrel.service.figures import number
+from fieldrel.words import number
 
 INK, ACCENT, BAND, RULE, TARGET = "#1d2733", "#1f5c8b", "#d5e4f0", "#d9dee4", "#b3261e"
 _WIDTH = 640

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
 
+from fieldrel import words as figures
 from fieldrel.clock import Window
-from fieldrel.service import figures
 
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 SIMULATED = "Simulated data: this is not a record of a real plant."

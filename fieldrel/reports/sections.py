@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from fieldrel.analytics.bounds import Method
 from fieldrel.reports.document import BarChart, Block, Cell, Figure, Mark, Table, fixed, percent
-from fieldrel.service.workings import confidence_words
+from fieldrel.service.figures.workings import confidence_words
 
 UNNAMED_MODE = "(not recorded)"
 _MOST_BARS = 10

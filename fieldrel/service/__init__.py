@@ -1,1 +1,1 @@
-"""The use cases that the command line and the web share, the scheduler and the process's life cycle."""
+"""The use cases, in a folder for each topic. Each starts from a `Site` and returns a document."""

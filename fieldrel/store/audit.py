@@ -44,3 +44,14 @@ def count(connection: Connection, subject: str | None = None) -> int:
     return int(
         one(connection.execute("SELECT count(*) FROM audit WHERE subject = coalesce(%s, subject)", [subject]))[0]
     )
+
+
+def search_trail(connection: Connection, text: str, limit: int, offset: int) -> tuple[list[Entry], int]:
+    """A page of the entries that hold every word, newest first, and how many there are."""
+    matching = """FROM audit WHERE NOT EXISTS (
+        SELECT FROM unnest(%(words)s::text[]) AS word
+        WHERE strpos(lower(concat_ws(' ', who, action, subject, details)), lower(word)) = 0)"""
+    asked = {"words": text.split(), "limit": limit, "offset": offset}
+    query = f"SELECT time, who, action, subject, details {matching} ORDER BY id DESC LIMIT %(limit)s OFFSET %(offset)s"
+    page = [Entry(to_us(time), *rest) for time, *rest in connection.execute(query, asked, prepare=False)]
+    return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]

@@ -1,11 +1,13 @@
-"""Corrections, and the search for the failures that people correct."""
+"""Corrections to the record of failures."""
 
-from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
 
-from fieldrel.clock import Window
+from fieldrel.clock import to_us, to_us_or_none
+from fieldrel.derive.failures import Correction
+from fieldrel.derive.spans import extent
 from fieldrel.store.database import Connection, one
+from fieldrel.store.failures import ListedFailure
 
 
 class CorrectionRow(NamedTuple):
@@ -21,28 +23,7 @@ class CorrectionRow(NamedTuple):
     withdrawn_at: datetime | None
 
 
-class ListedFailure(NamedTuple):
-    id: int
-    asset: str
-    origin: str
-    standing: str
-    timed: bool
-    gap_us: int
-    gap_since: datetime | None
-    started_at: datetime
-    ended_at: datetime | None
-    found_started_at: datetime
-    found_ended_at: datetime | None
-    order_ids: list[int]
-    failure_mode: str | None
-    corrected: bool
-
-
 _CORRECTION = ", ".join(CorrectionRow._fields)
-_FAILURE = f"""{", ".join(ListedFailure._fields[:-3])},
-    ARRAY(SELECT o.id FROM work_orders o WHERE failure_id = f.id ORDER BY o.id),
-    (SELECT min(failure_mode) FROM work_orders WHERE failure_id = f.id AND status <> 'cancelled'),
-    EXISTS (SELECT FROM corrections WHERE failure_id = f.id AND withdrawn_at IS NULL)"""
 
 
 def insert_correction(
@@ -94,53 +75,19 @@ def list_corrections(
     return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]
 
 
-def listed_failure(connection: Connection, failure_id: int) -> ListedFailure | None:
-    row = connection.execute(f"SELECT {_FAILURE} FROM failures f WHERE id = %s", [failure_id]).fetchone()
-    return ListedFailure(*row) if row else None
-
-
-def search_failures(
-    connection: Connection,
-    window: Window,
-    assets: Collection[str],
-    *,
-    standing: str | None,
-    open_only: bool,
-    text: str,
-    limit: int | None,
-    offset: int,
-) -> tuple[list[ListedFailure], int]:
-    """A page of the failures that began in `window`, newest first, and how many there are."""
-    matching = """FROM failures f
-        WHERE started_at >= %(start)s AND started_at < %(end)s AND asset = ANY(%(assets)b::text[])
-          AND (%(standing)s::text IS NULL OR standing = %(standing)s)
-          AND (NOT %(open)s OR (ended_at IS NULL AND standing NOT IN ('dismissed', 'planned', 'unobserved')))
-          AND NOT EXISTS (
-              SELECT FROM unnest(%(words)s::text[]) AS word
-              WHERE strpos(lower(f.asset), lower(word)) = 0 AND NOT EXISTS (
-                  SELECT FROM work_orders WHERE failure_id = f.id
-                  AND strpos(lower(concat_ws(' ', reference, description, failure_mode, cause)), lower(word)) > 0))"""
-    filters = {"assets": list(assets), "standing": standing, "open": open_only, "words": text.split()}
-    asked = {**filters, "start": window.start, "end": window.end, "limit": limit, "offset": offset}
+def read_corrections(connection: Connection, asset: str) -> list[Correction]:
     rows = connection.execute(
-        f"""SELECT {_FAILURE} FROM (SELECT * {matching} ORDER BY started_at DESC, id DESC
-                                    LIMIT %(limit)s OFFSET %(offset)s) AS f ORDER BY started_at DESC, id DESC""",
-        asked,
-        prepare=False,
+        """SELECT id, kind, anchor_start, anchor_end, started_at, ended_at FROM corrections
+           WHERE asset = %s AND withdrawn_at IS NULL""",
+        [asset],
     )
-    page = [ListedFailure(*row) for row in rows]
-    return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]
-
-
-def overlapping_failure(
-    connection: Connection, asset: str, start: datetime, end: datetime | None, besides: int | None = None
-) -> int | None:
-    """A failure that no correction has ruled out and that shares time with `start` to `end`."""
-    query = """SELECT min(id) FROM failures
-               WHERE asset = %(asset)s AND id IS DISTINCT FROM %(besides)s::bigint
-                 AND standing NOT IN ('dismissed', 'planned', 'external')
-                 AND started_at < coalesce(%(end)s::timestamptz, 'infinity')
-                 AND (coalesce(ended_at, 'infinity') > %(start)s OR started_at = %(start)s)"""
-    asked = {"asset": asset, "besides": besides, "start": start, "end": end}
-    found: int | None = one(connection.execute(query, asked))[0]
-    return found
+    return [
+        Correction(
+            id_,
+            kind,
+            None if kind == "add" else extent(to_us(anchor_start), to_us_or_none(anchor_end)),
+            to_us_or_none(started_at),
+            to_us_or_none(ended_at),
+        )
+        for id_, kind, anchor_start, anchor_end, started_at, ended_at in rows
+    ]

@@ -124,3 +124,19 @@ class Database:
         with self.transaction() as connection:
             connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
             yield connection
+
+
+def describe_server(connection: Connection) -> str:
+    release, timescale, size = one(
+        connection.execute(
+            """SELECT split_part(current_setting('server_version'), ' ', 1),
+                      (SELECT extversion FROM pg_extension WHERE extname = 'timescaledb'),
+                      pg_size_pretty(pg_database_size(current_database()))"""
+        )
+    )
+    return f"PostgreSQL {release}{f' with TimescaleDB {timescale}' if timescale else ''}, {size}"
+
+
+def is_durable(connection: Connection) -> bool:
+    query = "SELECT current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off'"
+    return bool(one(connection.execute(query))[0])

@@ -1,7 +1,9 @@
 """Reading failures."""
 
-from collections.abc import Collection
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -133,3 +135,100 @@ def _summed(ids: NDArray[np.int64], keys: NDArray[np.int64] | None, hours: NDArr
     totals = np.bincount(places, hours[~np.isnan(hours)])
     nearest = known.searchsorted(ids).clip(max=len(known) - 1)
     return np.where(known[nearest] == ids, totals[nearest], np.nan)
+
+
+def _by_failure(
+    connection: Connection, table: str, columns: Sequence[str], condition: str, failure_ids: Sequence[int]
+) -> dict[int, list[dict[str, Any]]]:
+    query = (
+        f"SELECT failure_id, {', '.join(columns)} FROM {table} WHERE failure_id = ANY(%s) AND {condition} ORDER BY id"
+    )
+    found = defaultdict(list)
+    for failure_id, *values in connection.execute(query, [list(failure_ids)]):
+        found[failure_id].append(dict(zip(columns, values, strict=True)))
+    return found
+
+
+def orders_behind(connection: Connection, failure_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
+    columns = ("id", "reference", "origin", "status", "failure_mode")
+    return _by_failure(connection, "work_orders", columns, "status <> 'cancelled'", failure_ids)
+
+
+def corrections_behind(connection: Connection, failure_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
+    columns = ("id", "kind", "who", "why", "made_at")
+    return _by_failure(connection, "corrections", columns, "withdrawn_at IS NULL", failure_ids)
+
+
+class ListedFailure(NamedTuple):
+    id: int
+    asset: str
+    origin: str
+    standing: str
+    timed: bool
+    gap_us: int
+    gap_since: datetime | None
+    started_at: datetime
+    ended_at: datetime | None
+    found_started_at: datetime
+    found_ended_at: datetime | None
+    order_ids: list[int]
+    failure_mode: str | None
+    corrected: bool
+
+
+_FAILURE = f"""{", ".join(ListedFailure._fields[:-3])},
+    ARRAY(SELECT o.id FROM work_orders o WHERE failure_id = f.id ORDER BY o.id),
+    (SELECT min(failure_mode) FROM work_orders WHERE failure_id = f.id AND status <> 'cancelled'),
+    EXISTS (SELECT FROM corrections WHERE failure_id = f.id AND withdrawn_at IS NULL)"""
+
+
+def listed_failure(connection: Connection, failure_id: int) -> ListedFailure | None:
+    row = connection.execute(f"SELECT {_FAILURE} FROM failures f WHERE id = %s", [failure_id]).fetchone()
+    return ListedFailure(*row) if row else None
+
+
+def search_failures(
+    connection: Connection,
+    window: Window,
+    assets: Collection[str],
+    *,
+    standing: str | None,
+    open_only: bool,
+    text: str,
+    limit: int | None,
+    offset: int,
+) -> tuple[list[ListedFailure], int]:
+    """A page of the failures that began in `window`, newest first, and how many there are."""
+    matching = """FROM failures f
+        WHERE started_at >= %(start)s AND started_at < %(end)s AND asset = ANY(%(assets)b::text[])
+          AND (%(standing)s::text IS NULL OR standing = %(standing)s)
+          AND (NOT %(open)s OR (ended_at IS NULL AND standing NOT IN ('dismissed', 'planned', 'unobserved')))
+          AND NOT EXISTS (
+              SELECT FROM unnest(%(words)s::text[]) AS word
+              WHERE strpos(lower(f.asset), lower(word)) = 0 AND NOT EXISTS (
+                  SELECT FROM work_orders WHERE failure_id = f.id
+                  AND strpos(lower(concat_ws(' ', reference, description, failure_mode, cause)), lower(word)) > 0))"""
+    filters = {"assets": list(assets), "standing": standing, "open": open_only, "words": text.split()}
+    asked = {**filters, "start": window.start, "end": window.end, "limit": limit, "offset": offset}
+    rows = connection.execute(
+        f"""SELECT {_FAILURE} FROM (SELECT * {matching} ORDER BY started_at DESC, id DESC
+                                    LIMIT %(limit)s OFFSET %(offset)s) AS f ORDER BY started_at DESC, id DESC""",
+        asked,
+        prepare=False,
+    )
+    page = [ListedFailure(*row) for row in rows]
+    return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]
+
+
+def overlapping_failure(
+    connection: Connection, asset: str, start: datetime, end: datetime | None, besides: int | None = None
+) -> int | None:
+    """A failure that no correction has ruled out and that shares time with `start` to `end`."""
+    query = """SELECT min(id) FROM failures
+               WHERE asset = %(asset)s AND id IS DISTINCT FROM %(besides)s::bigint
+                 AND standing NOT IN ('dismissed', 'planned', 'external')
+                 AND started_at < coalesce(%(end)s::timestamptz, 'infinity')
+                 AND (coalesce(ended_at, 'infinity') > %(start)s OR started_at = %(start)s)"""
+    asked = {"asset": asset, "besides": besides, "start": start, "end": end}
+    found: int | None = one(connection.execute(query, asked))[0]
+    return found

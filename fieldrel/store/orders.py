@@ -1,14 +1,15 @@
 """Work orders and their steps."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
-from datetime import datetime
+from datetime import datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from typing import NamedTuple
 
 from psycopg import sql
 
-from fieldrel.clock import Window
+from fieldrel.clock import END_US, Window, to_us, to_us_or_none
+from fieldrel.derive.failures import Order
 from fieldrel.store.database import Connection, one
 
 
@@ -138,3 +139,61 @@ def add_step(connection: Connection, order_id: int, step: Step) -> None:
 
 def end_step(connection: Connection, order_id: int, at: datetime) -> None:
     connection.execute("UPDATE order_steps SET ended_at = %s WHERE order_id = %s AND ended_at IS NULL", [at, order_id])
+
+
+def planned_outages(connection: Connection, assets: Collection[str], window: Window) -> list[tuple[str, Window]]:
+    """Those that overlap `window`. Work that is in progress and has no end goes on for ever."""
+    rows = connection.execute(
+        """SELECT asset, started_at, ended_at FROM work_orders
+           WHERE type = 'preventive' AND status IN ('open', 'in_progress') AND asset = ANY(%b::text[])
+             AND started_at < %s AND (ended_at > %s OR (ended_at IS NULL AND status = 'in_progress'))""",
+        [list(assets), window.end, window.start],
+    )
+    return [(asset, Window(to_us(start), to_us(end) if end else END_US)) for asset, start, end in rows]
+
+
+class PlanHistory(NamedTuple):
+    orders: int = 0
+    active_id: int | None = None
+    done_us: int | None = None
+    """When its last order was done or, if cancelled, would have been."""
+
+
+def plan_histories(connection: Connection) -> dict[tuple[str, str], PlanHistory]:
+    """By plan and asset."""
+    rows = connection.execute(
+        """SELECT plan, asset, count(*), max(id) FILTER (WHERE status IN ('open', 'in_progress')),
+                  max(CASE status WHEN 'closed' THEN coalesce(ended_at, started_at, closed_at, due_at)
+                                  WHEN 'cancelled' THEN greatest(due_at, closed_at) END)
+           FROM work_orders WHERE plan IS NOT NULL GROUP BY plan, asset"""
+    )
+    return {(plan, asset): PlanHistory(count, active, to_us_or_none(done)) for plan, asset, count, active, done in rows}
+
+
+def read_orders(connection: Connection, asset: str, zone: tzinfo) -> list[Order]:
+    rows = connection.execute(
+        """SELECT id, type, status, started_at, ended_at, date_only FROM work_orders
+           WHERE asset = %s AND origin <> 'signal' AND type <> 'other' AND status <> 'cancelled'
+                 AND started_at IS NOT NULL""",
+        [asset],
+        binary=True,
+    )
+    orders = []
+    for id_, type_, status, started_at, ended_at, date_only in rows:
+        start_us, end_us = to_us(started_at), to_us_or_none(ended_at)
+        if type_ == "preventive":
+            if end_us is not None or (status == "in_progress" and not date_only):
+                orders.append(Order(id_, "maintenance", start_us, end_us))
+        elif end_us is not None or (status != "closed" and not date_only):
+            orders.append(Order(id_, "outage", start_us, end_us))
+        elif date_only:
+            next_day = datetime.combine(started_at.astimezone(zone).date() + timedelta(days=1), time(), zone)
+            orders.append(Order(id_, "dated", start_us, to_us(next_day)))
+        else:
+            orders.append(Order(id_, "untimed", start_us, start_us))
+    return orders
+
+
+def assets_with_orders(connection: Connection) -> set[str]:
+    query = "SELECT DISTINCT asset FROM work_orders WHERE origin <> 'signal' OR edited_at IS NOT NULL"
+    return {name for (name,) in connection.execute(query)}

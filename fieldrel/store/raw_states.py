@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fieldrel.clock import BEGINNING_US, END_US, Window, from_us
+from fieldrel.clock import BEGINNING_US, END_US, Window, from_us, to_us
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import Raw
 from fieldrel.store.database import Connection, one
@@ -73,3 +73,17 @@ def replace_raw(connection: Connection, subject_id: int, window: Window, before:
 
 def drop_raw_from(connection: Connection, time_us: int) -> None:
     connection.execute("DELETE FROM raw_states WHERE time >= %s", [from_us(time_us)])
+
+
+def raw_changes(connection: Connection, asset: str, window: Window, most: int) -> tuple[list[tuple[int, int]], int]:
+    """The first and last `most` changes of an asset's raw state in a window, as (time, code), and how many in all."""
+    rows = connection.execute(
+        """SELECT time, code, total FROM (
+               SELECT time, code, row_number() OVER (ORDER BY time) AS position, count(*) OVER () AS total
+               FROM raw_states
+               WHERE subject_id = (SELECT id FROM subjects WHERE kind = 'asset' AND name = %(asset)s)
+                     AND time >= %(start)s AND time < %(end)s) AS changes
+           WHERE position <= %(most)s OR position > total - %(most)s ORDER BY time""",
+        {"asset": asset, "start": window.start, "end": window.end, "most": most},
+    ).fetchall()
+    return [(to_us(time), code) for time, code, _ in rows], rows[0][2] if rows else 0

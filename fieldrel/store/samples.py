@@ -1,13 +1,15 @@
 """Writing samples. The same point and time is stored once, and the later delivery wins."""
 
 import struct
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
+from datetime import datetime
 
 import psycopg
 
+from fieldrel.clock import Window, from_us, to_us
 from fieldrel.samples import Sample
-from fieldrel.store.database import Connection
+from fieldrel.store.database import Connection, one
 from fieldrel.store.sample_rows import COLUMNS, SampleColumns, pack
 
 # What is wrong with a row, as against the database: trying again would not help.
@@ -121,3 +123,49 @@ def _merge(connection: Connection, rows: bytes) -> None:
             WHERE (old.good, old.value, old.text) IS DISTINCT FROM (excluded.good, excluded.value, excluded.text)""",
         prepare=False,
     )
+
+
+def last_samples(
+    connection: Connection, points: Collection[str], instants_us: Sequence[int]
+) -> dict[tuple[str, int], Sample]:
+    """For each point and instant, the last sample at or before it, if there is one."""
+    rows = connection.execute(
+        """SELECT name, at, time, value, text, good, note FROM points, unnest(%b::timestamptz[]) AS at,
+           LATERAL (SELECT * FROM samples WHERE point_id = points.id AND time <= at ORDER BY time DESC LIMIT 1) AS last
+           WHERE name = ANY(%b::text[])""",
+        [[from_us(time_us) for time_us in instants_us], list(points)],
+        prepare=False,
+    )
+    return {
+        (name, to_us(at)): Sample(name, to_us(time), text if value is None else value, good, note)
+        for name, at, time, value, text, good, note in rows
+    }
+
+
+_ROWS_AT_ONCE = 20_000
+
+
+SampleRow = tuple[datetime, str, float | None, str | None, bool]
+
+
+def sample_rows(connection: Connection, window: Window, points: Sequence[str] | None) -> Iterator[list[SampleRow]]:
+    """Batches of (time, point, number, text, good), of all points if `points` is None."""
+    with connection.cursor("sample_rows", binary=True) as cursor:
+        cursor.execute(
+            """SELECT time, name, value, text, good FROM points JOIN samples ON point_id = id
+               WHERE time >= %(start)s AND time < %(end)s AND (%(points)s::text[] IS NULL OR name = ANY(%(points)s))
+               ORDER BY time, name COLLATE "C" """,
+            {"start": window.start, "end": window.end, "points": None if points is None else list(points)},
+        )
+        while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+            yield rows
+
+
+def points_without_samples(connection: Connection, points: Collection[str]) -> list[str]:
+    query = """SELECT asked FROM unnest(%b::text[]) AS asked LEFT JOIN points ON name = asked
+               WHERE (SELECT time FROM samples WHERE point_id = id AND good LIMIT 1) IS NULL ORDER BY 1"""
+    return [name for (name,) in connection.execute(query, [list(points)])]
+
+
+def refused_samples(connection: Connection) -> int:
+    return int(one(connection.execute("SELECT count(*) FROM refused_samples"))[0])

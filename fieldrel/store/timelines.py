@@ -101,3 +101,13 @@ def count_blips(connection: Connection, windows: Mapping[str, Window]) -> dict[s
         prepare=False,
     )
     return dict(rows.fetchall())
+
+
+def running_reached_us(connection: Connection, asset: str, total_us: int) -> int:
+    """When an asset's running time, counted from its first hour, reached `total_us`. It must have done so."""
+    ((time, running_us),) = connection.execute(
+        """SELECT time, running_us FROM asset_states WHERE asset = %s AND state = %s AND running_us < %s
+           ORDER BY time DESC LIMIT 1""",
+        [asset, int(State.RUNNING), total_us],
+    ).fetchall()
+    return to_us(time) + total_us - int(running_us)

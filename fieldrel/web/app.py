@@ -15,7 +15,8 @@ from fieldrel.errors import ConflictError, FieldrelError, NotFoundError, Unavail
 from fieldrel.service.site import Site
 from fieldrel.web import api, health, pages, prometheus
 from fieldrel.web.guard import Guard
-from fieldrel.web.pages.rendering import error_page
+from fieldrel.web.ui import rendering
+from fieldrel.web.ui.rendering import error_page
 
 _STATUS = ((NotFoundError, 404), (ConflictError, 409), (UnavailableError, 503))
 _FOR_PROGRAMS = ("/api/", "/metrics", "/healthz", "/readyz")
@@ -74,6 +75,6 @@ def create_app(site: Site, *, sign_in: bool = False, health_only: bool = False) 
     app.include_router(prometheus.router)
     for router in _routers(api):
         app.include_router(router, prefix="/api/v1")
-    for router in _routers(pages):
+    for router in (rendering.router, *_routers(pages)):
         app.include_router(router, include_in_schema=False)
     return app

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Path, Query, Request
 
 from fieldrel.clock import Window
-from fieldrel.service.access import User
+from fieldrel.service.admin.access import User
 from fieldrel.service.site import Site
 
 

@@ -11,7 +11,7 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fieldrel.errors import UnavailableError
-from fieldrel.service.access import User, identify
+from fieldrel.service.admin.access import User, identify
 from fieldrel.service.site import Site
 
 SESSION_COOKIE = "fieldrel_session"

@@ -4,7 +4,7 @@ from fastapi import APIRouter
 from fastapi.responses import JSONResponse
 
 from fieldrel.errors import UnavailableError
-from fieldrel.service.derivation import derivation_age_s
+from fieldrel.service.pipeline.derivation import derivation_age_s
 from fieldrel.web.dependencies import CurrentSite
 
 router = APIRouter(tags=["health"])

@@ -9,9 +9,8 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from fieldrel.derive.states import State
-from fieldrel.service.derivation import derivation_age_s
-from fieldrel.service.publishing import fresh_documents
-from fieldrel.service.scheduler import Scheduler
+from fieldrel.service.figures.publishing import fresh_documents
+from fieldrel.service.pipeline.derivation import derivation_age_s
 from fieldrel.web.dependencies import CurrentSite, Viewer
 
 router = APIRouter(tags=["metrics"])
@@ -111,8 +110,7 @@ def prometheus_metrics(user: Viewer, site: CurrentSite, request: Request) -> Res
     figures.add("derivation_age_seconds", derivation_age_s(site))
     _add_present(figures, documents["now"])
     _add_history(figures, documents["all"])
-    scheduler: Scheduler | None = request.app.state.scheduler
-    if scheduler:
+    if scheduler := request.app.state.scheduler:
         for metric, counts in (("job_skips_total", scheduler.skipped), ("job_failures_total", scheduler.failed)):
             for job, count in dict(counts).items():
                 figures.add(metric, count, name=job)

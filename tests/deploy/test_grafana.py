@@ -14,10 +14,10 @@ from psycopg.conninfo import make_conninfo
 
 from deploy.grafana.build import dashboards
 from fieldrel.clock import Window
-from fieldrel.service.backup import back_up, restore
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
-from fieldrel.service.publishing import add_sql_reader, publish_figures, publish_state
+from fieldrel.service.admin.backup import back_up, restore
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.figures.publishing import add_sql_reader, publish_figures, publish_state
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.site import open_site
 from tests.support.demo import running_demo
 from tests.support.history import sql

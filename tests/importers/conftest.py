@@ -1,7 +1,7 @@
 import pytest
 
 from fieldrel.importers.mapping import Mapping
-from fieldrel.service.imports import import_files
+from fieldrel.service.imports.files import import_files
 
 PLANT = """
     site: {name: Works, timezone: Europe/Rome}

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from fieldrel.clock import iso, to_us
 from fieldrel.errors import FieldrelError
+from fieldrel.importers.cells.numbers import NumberReader
+from fieldrel.importers.cells.times import NO_TIME, TimeReader
+from fieldrel.importers.cells.units import convert
+from fieldrel.importers.formats.table import open_table
 from fieldrel.importers.mapping import Mapping
-from fieldrel.importers.numbers import NumberReader
-from fieldrel.importers.table import open_table
-from fieldrel.importers.times import NO_TIME, TimeReader
-from fieldrel.importers.units import convert
 
 
 @pytest.fixture
@@ -94,7 +94,7 @@ def test_a_bad_time_is_explained(times, cell, problem):
 
 
 def test_day_and_month_are_settled_by_any_row_or_by_the_option(times, monkeypatch):
-    monkeypatch.setattr("fieldrel.importers.table._CHUNK_CELLS", 1)
+    monkeypatch.setattr("fieldrel.importers.formats.table._CHUNK_CELLS", 1)
     with pytest.raises(FieldrelError, match=r"row 3: '03/04/2024' .* --date-order dmy or --date-order mdy"):
         times("02/02/2024", "03/04/2024")
     assert times("02/02/2024", zone="UTC") == ["2024-02-02T00:00:00Z"]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from fieldrel.service.derivation import catch_up
+from fieldrel.service.pipeline.derivation import catch_up
 from tests.support.history import deliver, sql
 
 PLANT = """

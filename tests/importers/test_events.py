@@ -1,7 +1,7 @@
 import pytest
 
 from fieldrel.errors import FieldrelError
-from fieldrel.service.imports import undo_import
+from fieldrel.service.imports.files import undo_import
 
 OUTAGES = "SELECT to_char(started_at, 'DD HH24'), to_char(ended_at, 'DD HH24') FROM failures WHERE timed ORDER BY 1"
 ALARMS = "SELECT name, asset, severity, origin, to_char(cleared_at - raised_at, 'HH24:MI') FROM alarms ORDER BY id"

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from fieldrel.errors import FieldrelError
-from fieldrel.service.imports import import_files, undo_import
-from fieldrel.service.metrics import metrics
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.imports.files import import_files, undo_import
 
 ORDERS = """SELECT reference, asset, type, status, to_char(started_at, 'MM-DD HH24:MI'),
                    extract(epoch FROM ended_at - started_at)::float / 3600, cost FROM work_orders ORDER BY id"""
@@ -151,8 +151,8 @@ def test_a_daily_value_is_no_time_of_day(load, query):
 
 @pytest.mark.parametrize("step_min", [15, 60])
 def test_long_trends_through_autumn_in_any_layout(load, query, monkeypatch, step_min):
-    monkeypatch.setattr("fieldrel.importers.table._CHUNK_CELLS", 1)
-    monkeypatch.setattr("fieldrel.importers.table._BATCH_ROWS", 3)
+    monkeypatch.setattr("fieldrel.importers.formats.table._CHUNK_CELLS", 1)
+    monkeypatch.setattr("fieldrel.importers.formats.table._BATCH_ROWS", 3)
     moments = [datetime(2024, 10, 26, 22, tzinfo=UTC) + timedelta(minutes=at) for at in range(0, 360, step_min)]
     by_point = [(point, at, value) for point in ("load", "t") for value, at in enumerate(moments)]
     by_time = sorted(by_point, key=lambda sample: sample[1])

@@ -1,8 +1,8 @@
 import pytest
 
 from fieldrel.errors import ConflictError, FieldrelError
-from fieldrel.service.imports import undo_import
-from fieldrel.service.metrics import metrics
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.imports.files import undo_import
 
 
 def running_h(site):

@@ -6,9 +6,9 @@ import pytest
 
 from fieldrel.cli import imports as import_command
 from fieldrel.errors import ConflictError, FieldrelError
-from fieldrel.importers import table
+from fieldrel.importers.formats import table
 from fieldrel.samples import Sample
-from fieldrel.service.imports import list_imports, undo_import
+from fieldrel.service.imports.files import list_imports, undo_import
 from fieldrel.store.samples import write_samples
 from tests.support.marks import on_both_servers
 

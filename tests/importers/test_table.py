@@ -7,10 +7,10 @@ import openpyxl
 import pytest
 
 from fieldrel.errors import FieldrelError
-from fieldrel.importers import decoding
 from fieldrel.importers.columns import fold
+from fieldrel.importers.formats import decoding
+from fieldrel.importers.formats.table import open_table
 from fieldrel.importers.mapping import Mapping, parse_mapping
-from fieldrel.importers.table import open_table
 
 CLEAN = 'asset,note,cost\nKühler,"leak, small",12\nP-2,a\\b,7\n'
 ROWS = [["Kühler", "leak, small", "12"], ["P-2", "a\\b", "7"]]

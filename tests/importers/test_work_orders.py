@@ -2,11 +2,11 @@ import pytest
 
 from fieldrel.clock import Window
 from fieldrel.errors import ConflictError, FieldrelError
-from fieldrel.maintenance.fields import NewOrder, OrderFields
-from fieldrel.service.imports import undo_import
-from fieldrel.service.metrics import metrics
-from fieldrel.service.order_export import export_orders
-from fieldrel.service.orders import create_order, edit_order
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.imports.files import undo_import
+from fieldrel.service.orders.export import export_orders
+from fieldrel.service.orders.fields import NewOrder, OrderFields
+from fieldrel.service.orders.orders import create_order, edit_order
 
 ORDERS = """SELECT reference, type, status, to_char(started_at, 'MM-DD HH24:MI'),
                    extract(epoch FROM ended_at - started_at)::float / 3600 FROM work_orders ORDER BY id"""

@@ -14,7 +14,7 @@ from fieldrel.ingest import Connector, DeviceSilentError, Sample, SourceError
 from fieldrel.ingest.collector import Collector
 from fieldrel.plant.document import PlantError
 from fieldrel.plant.loading import load_plant
-from fieldrel.service.sources import source_health
+from fieldrel.service.admin.sources import source_health
 from fieldrel.store.gaps import Gap, end_holds
 from fieldrel.store.samples import point_ids, write_samples
 from fieldrel.wall_clock import now_us

@@ -14,9 +14,9 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from fieldrel.clock import HOUR_US, SECOND_US, Window
 from fieldrel.errors import UnavailableError
 from fieldrel.ingest.collector import Collector
-from fieldrel.service import sources
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
+from fieldrel.service.admin import sources
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.site import PlantFile, Site, open_site
 from fieldrel.store.database import Database
 from fieldrel.wall_clock import now_us

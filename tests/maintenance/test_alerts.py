@@ -3,9 +3,9 @@
 import pytest
 
 from fieldrel.clock import Window
-from fieldrel.service.alerts import list_alerts
-from fieldrel.service.corrections import correct_failure
-from fieldrel.service.derivation import catch_up
+from fieldrel.service.alerts.raising import list_alerts
+from fieldrel.service.orders.corrections import correct_failure
+from fieldrel.service.pipeline.derivation import catch_up
 from tests.support.history import at, deliver, moment, sql
 from tests.support.pumps import time
 

@@ -2,11 +2,11 @@ import pytest
 
 from fieldrel.clock import Window
 from fieldrel.errors import ConflictError, FieldrelError
-from fieldrel.maintenance.fields import OrderFields
-from fieldrel.service.corrections import add_failure, correct_failure, list_corrections, withdraw_correction
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.failures import get_failure, list_failures
-from fieldrel.service.orders import cancel_order, edit_order, get_order
+from fieldrel.service.orders.corrections import add_failure, correct_failure, list_corrections, withdraw_correction
+from fieldrel.service.orders.failures import get_failure, list_failures
+from fieldrel.service.orders.fields import OrderFields
+from fieldrel.service.orders.orders import cancel_order, edit_order, get_order
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store.audit import trail
 from tests.support.history import between, deliver, sql
 from tests.support.pumps import PLANT, first_day, order_for, time, with_faults

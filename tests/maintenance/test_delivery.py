@@ -6,12 +6,12 @@ import pytest
 from fastapi.testclient import TestClient
 
 from fieldrel.errors import FieldrelError
-from fieldrel.maintenance.channels import DeliveryError, send
-from fieldrel.maintenance.delivery import back_off
-from fieldrel.maintenance.messages import Message
 from fieldrel.plant.loading import load_plant
-from fieldrel.service.alerts import channel_health, deliver_alerts
-from fieldrel.service.derivation import catch_up
+from fieldrel.service.alerts.channels import DeliveryError, send
+from fieldrel.service.alerts.delivery import back_off
+from fieldrel.service.alerts.messages import Message
+from fieldrel.service.alerts.raising import channel_health, deliver_alerts
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store.outbox import Alert
 from fieldrel.web.app import create_app
 from tests.support.history import at, deliver, moment, sql

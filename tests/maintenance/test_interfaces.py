@@ -6,7 +6,7 @@ import io
 from fastapi.testclient import TestClient
 
 from fieldrel.clock import Window
-from fieldrel.service.orders import close_order, list_orders
+from fieldrel.service.orders.orders import close_order, list_orders
 from fieldrel.web.app import create_app
 from tests.support.pumps import PLANT, first_day, order_for, time, with_faults
 

@@ -5,9 +5,9 @@ import pytest
 
 from fieldrel.clock import Window
 from fieldrel.errors import ConflictError, FieldrelError, NotFoundError
-from fieldrel.maintenance.fields import NewOrder, OrderFields, parsed
-from fieldrel.service.metrics import metrics
-from fieldrel.service.orders import (
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.orders.fields import NewOrder, OrderFields, parsed
+from fieldrel.service.orders.orders import (
     cancel_order,
     close_order,
     edit_order,

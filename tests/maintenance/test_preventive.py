@@ -2,11 +2,11 @@ import pytest
 
 from fieldrel.clock import Window
 from fieldrel.errors import FieldrelError
-from fieldrel.maintenance.fields import OrderFields
 from fieldrel.plant.loading import load_plant
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.orders import cancel_order, close_order, list_orders
-from fieldrel.service.preventive import preventive_schedule
+from fieldrel.service.orders.fields import OrderFields
+from fieldrel.service.orders.orders import cancel_order, close_order, list_orders
+from fieldrel.service.orders.preventive import preventive_schedule
+from fieldrel.service.pipeline.derivation import catch_up
 from tests.support.history import at, deliver
 from tests.support.pumps import time
 

@@ -9,10 +9,10 @@ from fieldrel.clock import Window
 from fieldrel.errors import FieldrelError
 from fieldrel.reports.document import Request
 from fieldrel.reports.making import build_report, make_report
-from fieldrel.service.corrections import correct_failure
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.failures import list_failures
-from fieldrel.service.workings import verdict_words
+from fieldrel.service.figures.workings import verdict_words
+from fieldrel.service.orders.corrections import correct_failure
+from fieldrel.service.orders.failures import list_failures
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.web.app import create_app
 from tests.support.history import deliver, moment
 from tests.support.reporting import Page, add_order, pdf_text, sheets

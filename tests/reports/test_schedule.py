@@ -6,7 +6,8 @@ import pytest
 
 from fieldrel.clock import MINUTE_US, to_us
 from fieldrel.plant.document import PlantError
-from fieldrel.reports.schedule import report_runs, run_due_reports
+from fieldrel.runtime.reports import run_due_reports
+from fieldrel.service.admin.report_runs import report_runs
 from tests.support.reporting import Page
 
 
@@ -63,7 +64,7 @@ def test_two_schedulers_make_it_once(make_site, caplog):
         together.wait()
         run_due_reports(site, us("2025-06-04T12:00Z"))
 
-    with caplog.at_level("INFO", "fieldrel.reports.schedule"), ThreadPoolExecutor(2) as pool:
+    with caplog.at_level("INFO", "fieldrel.runtime.reports"), ThreadPoolExecutor(2) as pool:
         list(pool.map(run, sites))
     assert caplog.text.count("is made") == 1
     assert [run["due_on"] for run in report_runs(sites[0])["items"]] == ["2025-06-02"]

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from fieldrel.clock import Window
-from fieldrel.service.alarms import acknowledge_alarm, list_alarms
-from fieldrel.service.derivation import catch_up, catch_up_if_behind, derivation_age_s
-from fieldrel.service.failures import list_failures
-from fieldrel.service.imports import import_files, undo_import
-from fieldrel.service.records import asset_records
-from fieldrel.service.retention import apply_retention
+from fieldrel.service.alerts.alarms import acknowledge_alarm, list_alarms
+from fieldrel.service.figures.records import asset_records
+from fieldrel.service.imports.files import import_files, undo_import
+from fieldrel.service.orders.failures import list_failures
+from fieldrel.service.pipeline.derivation import catch_up, catch_up_if_behind, derivation_age_s
+from fieldrel.service.pipeline.retention import apply_retention
 from fieldrel.store.database import Lock, lock_until_commit
 from tests.support.history import at, between, deliver, moment, sql
 from tests.support.marks import on_both_servers

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from fieldrel.importers.columns import unguarded
-from fieldrel.service.exports import csv_text, spreadsheet_text
+from fieldrel.spreadsheets import csv_text, spreadsheet_text
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+x", "-x", "@x", " =x", "'=x", "\t=x"])

@@ -1,6 +1,6 @@
 import pytest
 
-from fieldrel.service.figures import interval, percent
+from fieldrel.words import interval, percent
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 
 from fieldrel.clock import Window
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.records import asset_records
+from fieldrel.service.figures.records import asset_records
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store import series
 from fieldrel.store.failures import list_failures
 from tests.service import oracle

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from fieldrel.service.derivation import catch_up
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store import retention
 from fieldrel.store.samples import note_changes, point_ids
 from tests.service.test_incremental import LENGTH, POINTS, Case, derived, random_claim

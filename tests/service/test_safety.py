@@ -8,8 +8,8 @@ from fastapi.testclient import TestClient
 
 from fieldrel.reports.document import Request
 from fieldrel.reports.making import make_report
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.safety import safety
+from fieldrel.service.pipeline.derivation import catch_up
+from fieldrel.service.safety.functions import safety
 from fieldrel.web.app import create_app
 from tests.support.history import at, deliver, moment, sql
 

@@ -1,7 +1,7 @@
 import threading
 from contextlib import closing
 
-from fieldrel.service.scheduler import Job, Scheduler
+from fieldrel.runtime.scheduler import Job, Scheduler
 from tests.support.processes import wait_until
 
 

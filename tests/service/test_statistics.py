@@ -8,12 +8,12 @@ from scipy import stats
 
 from fieldrel.clock import Window
 from fieldrel.errors import FieldrelError, NotFoundError
-from fieldrel.service.corrections import correct_failure
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.explain import explain_asset, explain_failure
-from fieldrel.service.metrics import metrics
-from fieldrel.service.progression import progression
-from fieldrel.service.statistics import statistics
+from fieldrel.service.figures.explain import explain_asset, explain_failure
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.figures.progression import progression
+from fieldrel.service.figures.statistics import statistics
+from fieldrel.service.orders.corrections import correct_failure
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store.lives import failure_facts
 from fieldrel.web.app import create_app
 from tests.support.history import at, between, deliver

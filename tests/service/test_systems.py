@@ -9,13 +9,13 @@ import pytest
 from scipy import linalg, stats
 
 from fieldrel.clock import Window
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
-from fieldrel.service.systems import systems_now
-from fieldrel.service.systems_adequacy import adequacy
-from fieldrel.service.systems_documents import system_drawing, systems_document
-from fieldrel.service.systems_planning import planned_work_warnings
-from fieldrel.service.systems_what_if import what_if
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.pipeline.derivation import catch_up
+from fieldrel.service.systems.adequacy import adequacy
+from fieldrel.service.systems.documents import system_drawing, systems_document
+from fieldrel.service.systems.figures import systems_now
+from fieldrel.service.systems.planning import planned_work_warnings
+from fieldrel.service.systems.what_if import what_if
 from tests.support.history import at, between, deliver, moment, sql
 
 PLANT = """

@@ -6,10 +6,10 @@ import pytest
 from fieldrel.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US, Window, iso
 from fieldrel.errors import NotFoundError
 from fieldrel.samples import Sample
-from fieldrel.service import trends
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.retention import apply_retention
-from fieldrel.service.trends import trend
+from fieldrel.service.figures import trends
+from fieldrel.service.figures.trends import trend
+from fieldrel.service.pipeline.derivation import catch_up
+from fieldrel.service.pipeline.retention import apply_retention
 from fieldrel.store import rollups
 from fieldrel.store.samples import write_samples
 from tests.support.marks import on_both_servers

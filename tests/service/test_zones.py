@@ -9,9 +9,9 @@ import pytest
 from fastapi.testclient import TestClient
 
 from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.zone_detail import zone_charts, zone_detail, zone_excursions
-from fieldrel.service.zones import zone_figures, zones_now
+from fieldrel.service.pipeline.derivation import catch_up
+from fieldrel.service.zones.detail import zone_charts, zone_detail, zone_excursions
+from fieldrel.service.zones.figures import zone_figures, zones_now
 from fieldrel.web.app import create_app
 from tests.support.history import at, between, deliver, moment, sql
 from tests.support.marks import on_both_servers

@@ -7,19 +7,16 @@ import pytest
 
 from fieldrel.clock import Window
 from fieldrel.errors import FieldrelError, UnavailableError
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.imports import import_files, undo_import
-from fieldrel.service.records import asset_records
-from fieldrel.service.retention import apply_retention
+from fieldrel.service.figures.records import asset_records
+from fieldrel.service.figures.trends import trend
+from fieldrel.service.imports.files import import_files, undo_import
+from fieldrel.service.pipeline.derivation import catch_up
+from fieldrel.service.pipeline.retention import apply_retention
 from fieldrel.service.site import open_site
-from fieldrel.service.trends import trend
 from fieldrel.store import backup, gaps, retention
 from fieldrel.store.alert_episodes import last_heard_live, links_up_since
-from fieldrel.store.diagnosis import points_without_samples
-from fieldrel.store.evidence import last_samples
-from fieldrel.store.exports import sample_rows
 from fieldrel.store.health import pasts
-from fieldrel.store.samples import point_ids
+from fieldrel.store.samples import last_samples, point_ids, points_without_samples, sample_rows
 from fieldrel.store.series import first_sample_us
 from tests.support.history import at, between, deliver, moment, sql
 from tests.support.pglite import compressing_server

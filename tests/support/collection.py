@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from fieldrel.clock import to_us
 from fieldrel.ingest.collector import Collector
-from fieldrel.service.sources import source_health
+from fieldrel.service.admin.sources import source_health
 from tests.support.history import sql
 from tests.support.processes import stop, wait_until
 

@@ -8,7 +8,7 @@ from html.parser import HTMLParser
 import yaml
 from fastapi.testclient import TestClient
 
-from fieldrel.service.derivation import catch_up
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.web.app import create_app
 from tests.support.history import deliver
 

@@ -1,9 +1,9 @@
 """A small plant for the tests of work orders and corrections: two monitored pumps, and a fan known from orders."""
 
-from fieldrel.maintenance.fields import NewOrder
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
-from fieldrel.service.orders import create_order
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.orders.fields import NewOrder
+from fieldrel.service.orders.orders import create_order
+from fieldrel.service.pipeline.derivation import catch_up
 from tests.support.history import between, deliver, moment
 
 PLANT = """

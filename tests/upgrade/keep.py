@@ -5,13 +5,13 @@ import os
 import shutil
 from pathlib import Path
 
-from fieldrel.service import access
-from fieldrel.service.alarms import acknowledge_alarm
-from fieldrel.service.backup import back_up
-from fieldrel.service.corrections import correct_failure
-from fieldrel.service.failures import list_failures
-from fieldrel.service.imports import import_files
-from fieldrel.service.metrics import metrics
+from fieldrel.service.admin import access
+from fieldrel.service.admin.backup import back_up
+from fieldrel.service.alerts.alarms import acknowledge_alarm
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.imports.files import import_files
+from fieldrel.service.orders.corrections import correct_failure
+from fieldrel.service.orders.failures import list_failures
 from fieldrel.service.site import open_site
 from fieldrel.store.schema import migrations
 from tests.support.postgres import embedded_server

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from fieldrel.service import access
+from fieldrel.service.admin import access
 from fieldrel.store.schema import migrations
 from tests.support.history import sql
 from tests.support.marks import on_both_servers

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from fieldrel.service import access
+from fieldrel.service.admin import access
 from tests.support.browser import charts_drawn, chromium, refreshed, too_wide, window
 from tests.support.demo import running_demo
 from tests.support.pages import MARKED_PLANT, MARKUP, marked, with_marked_history

@@ -5,7 +5,7 @@ import io
 import pytest
 from fastapi.testclient import TestClient
 
-from fieldrel.service import access
+from fieldrel.service.admin import access
 from fieldrel.web import guard
 from fieldrel.web.app import create_app
 from tests.support.history import sql

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from fieldrel.clock import MINUTE_US, Window
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import State
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.fleet import thinned
+from fieldrel.service.figures.fleet import thinned
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.wall_clock import now_us
 from tests.support.history import deliver
 from tests.support.pages import MARKED_PLANT, MARKUP, Page, Visitor, marked, with_marked_history

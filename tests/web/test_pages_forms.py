@@ -5,9 +5,9 @@ import re
 import pytest
 
 from fieldrel.clock import Window
-from fieldrel.maintenance.fields import OrderFields
-from fieldrel.service import access
-from fieldrel.service.orders import edit_order, get_order, list_orders
+from fieldrel.service.admin import access
+from fieldrel.service.orders.fields import OrderFields
+from fieldrel.service.orders.orders import edit_order, get_order, list_orders
 from tests.support.pages import MARKED_PLANT, Page, Visitor, with_marked_history
 from tests.support.pumps import PLANT, first_day, order_for, time, with_faults
 

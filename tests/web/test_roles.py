@@ -4,7 +4,7 @@ import re
 
 from fastapi.testclient import TestClient
 
-from fieldrel.service import access
+from fieldrel.service.admin import access
 from fieldrel.web.app import create_app
 from tests.web.routes import routes
 

@@ -26,17 +26,16 @@ from fieldrel.reports.document import (
     percent,
 )
 from fieldrel.reports.wording import counted, local, period
-from fieldrel.service.metrics import class_figures, method_of
-from fieldrel.service.order_coverage import silence_notes
-from fieldrel.service.progression import progression_in
-from fieldrel.service.records import asset_records
-from fieldrel.service.scope import chosen_assets, known_window
+from fieldrel.service.figures.doubts import silence_notes
+from fieldrel.service.figures.metrics import class_figures, method_of
+from fieldrel.service.figures.progression import progression_in
+from fieldrel.service.figures.records import asset_records
+from fieldrel.service.figures.scope import chosen_assets, known_window
+from fieldrel.service.figures.statistics import statistics_in
+from fieldrel.service.figures.workings import TARGET_NAMES, rate_test_rows, verdict_words
 from fieldrel.service.site import Site
-from fieldrel.service.statistics import statistics_in
-from fieldrel.service.workings import TARGET_NAMES, rate_test_rows, verdict_words
 from fieldrel.store.database import Connection
-from fieldrel.store.evidence import corrections_behind
-from fieldrel.store.failures import list_failures
+from fieldrel.store.failures import corrections_behind, list_failures
 from fieldrel.store.lives import FailureFacts, failure_facts
 
 TAKES = ("class",)

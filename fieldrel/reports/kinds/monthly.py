@@ -22,15 +22,15 @@ from fieldrel.reports.document import (
     percent,
 )
 from fieldrel.reports.wording import counted, moment, period
-from fieldrel.service.figures import interval
-from fieldrel.service.metrics import asset_figures, class_figures, method_of
-from fieldrel.service.progression import midnight_us, period_start
-from fieldrel.service.records import asset_records
-from fieldrel.service.scope import known_window
+from fieldrel.service.figures.metrics import asset_figures, class_figures, method_of
+from fieldrel.service.figures.progression import midnight_us, period_start
+from fieldrel.service.figures.records import asset_records
+from fieldrel.service.figures.scope import known_window
 from fieldrel.service.site import Site
-from fieldrel.service.systems import system_figures
-from fieldrel.service.zones import zone_figures
+from fieldrel.service.systems.figures import system_figures
+from fieldrel.service.zones.figures import zone_figures
 from fieldrel.wall_clock import now_us
+from fieldrel.words import interval
 
 Figures = Mapping[str, Mapping[str, Any]]
 _MOST_BARS = 10

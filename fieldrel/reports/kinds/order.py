@@ -7,8 +7,8 @@ from fieldrel.errors import FieldrelError
 from fieldrel.plant.assets import PHASES
 from fieldrel.reports.document import Block, Cell, Facts, Heading, Notes, Report, Request, Signatures, Table, fixed
 from fieldrel.reports.wording import moment, order_name
-from fieldrel.service.explain import explain_failure
-from fieldrel.service.orders import get_order
+from fieldrel.service.figures.explain import explain_failure
+from fieldrel.service.orders.orders import get_order
 from fieldrel.service.site import Site
 
 TAKES = ("order",)

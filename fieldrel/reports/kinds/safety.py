@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fieldrel.present.safety import function_notes, level, requirement, verdict
 from fieldrel.reports.document import (
     BarChart,
     Block,
@@ -21,8 +22,7 @@ from fieldrel.reports.document import (
     percent,
 )
 from fieldrel.reports.wording import moment
-from fieldrel.service.safety import safety
-from fieldrel.service.safety_wording import function_notes, level, requirement, verdict
+from fieldrel.service.safety.functions import safety
 from fieldrel.service.site import Site
 
 _METHOD = (

@@ -13,9 +13,9 @@ from fieldrel.plant.assets import PHASES
 from fieldrel.reports import sections
 from fieldrel.reports.document import BarChart, Block, Cell, Facts, Heading, Mark, Notes, Report, Request, Table, fixed
 from fieldrel.reports.wording import moment, order_name, period
-from fieldrel.service.maintainability import PHASE_NAMES
-from fieldrel.service.orders import order_list
-from fieldrel.service.scope import chosen_assets
+from fieldrel.service.figures.maintainability import PHASE_NAMES
+from fieldrel.service.figures.scope import chosen_assets
+from fieldrel.service.orders.orders import order_list
 from fieldrel.service.site import Site
 from fieldrel.store.derivation import progress
 

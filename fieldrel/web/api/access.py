@@ -3,7 +3,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from fieldrel.service import access
+from fieldrel.service.admin import access
 from fieldrel.web.dependencies import Admin, CurrentSite, Limit, Offset, RowId
 
 router = APIRouter(tags=["access"])

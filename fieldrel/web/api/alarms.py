@@ -2,7 +2,7 @@ from typing import Any
 
 from fastapi import APIRouter
 
-from fieldrel.service import alarms
+from fieldrel.service.alerts import alarms
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Maintainer, Offset, RowId, Search, Viewer
 
 router = APIRouter(tags=["alarms"])

@@ -3,7 +3,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from fieldrel.plant.alerts import AlertKind
-from fieldrel.service import alerts
+from fieldrel.service.alerts import raising as alerts
 from fieldrel.web.dependencies import Admin, AskedWindow, CurrentSite, Limit, Offset, Search, Viewer
 
 router = APIRouter(prefix="/alerts", tags=["alerts"])

@@ -3,10 +3,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Query
 
 from fieldrel.derive.failures import Standing
-from fieldrel.maintenance.corrections import CorrectionKind
-from fieldrel.maintenance.fields import Text, Time
 from fieldrel.plant.section import Name
-from fieldrel.service import corrections, failures
+from fieldrel.service.orders import corrections, failures
+from fieldrel.service.orders.correction_rules import CorrectionKind
+from fieldrel.service.orders.fields import Text, Time
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Maintainer, Offset, RowId, Search, Viewer
 
 router = APIRouter(tags=["failures"])

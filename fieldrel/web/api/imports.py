@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Form, Path, Query, UploadFile
 
 from fieldrel.importers.mapping import MAPPING_BYTES, parse_mapping
-from fieldrel.service.imports import Kind, import_files, list_imports, undo_import
+from fieldrel.service.imports.files import Kind, import_files, list_imports, undo_import
 from fieldrel.web.dependencies import CurrentSite, Limit, Maintainer, Offset, Search, Viewer
 
 router = APIRouter(tags=["imports"])

@@ -2,8 +2,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 
-from fieldrel.service.derivation import catch_up_if_behind
-from fieldrel.service.metrics import metrics
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.pipeline.derivation import catch_up_if_behind
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Viewer
 
 router = APIRouter(tags=["metrics"])

@@ -2,10 +2,10 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Depends, Response
 
-from fieldrel.maintenance.fields import NewOrder, OrderFields, OrderType, StatusFilter, StepPhase, Text, Time
-from fieldrel.service import orders
-from fieldrel.service.order_export import export_orders
-from fieldrel.service.preventive import preventive_schedule
+from fieldrel.service.orders import orders
+from fieldrel.service.orders.export import export_orders
+from fieldrel.service.orders.fields import NewOrder, OrderFields, OrderType, StatusFilter, StepPhase, Text, Time
+from fieldrel.service.orders.preventive import preventive_schedule
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Maintainer, Offset, RowId, Search, Viewer
 
 router = APIRouter(prefix="/orders", tags=["work orders"])

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Query, Response
 from fieldrel.plant.reports import Format
 from fieldrel.reports.document import Request
 from fieldrel.reports.making import MEDIA_TYPES, described_kinds, make_report
-from fieldrel.reports.schedule import report_runs
+from fieldrel.service.admin.report_runs import report_runs
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Offset, Search, Viewer
 
 router = APIRouter(tags=["reports"])

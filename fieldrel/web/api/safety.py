@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 
-from fieldrel.service.derivation import catch_up_if_behind
-from fieldrel.service.safety import safety
+from fieldrel.service.pipeline.derivation import catch_up_if_behind
+from fieldrel.service.safety.functions import safety
 from fieldrel.web.dependencies import CurrentSite, Viewer
 
 router = APIRouter(tags=["safety"])

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
-from fieldrel.service.sample_export import export_samples
-from fieldrel.service.trends import MOST_BUCKETS, trend
+from fieldrel.service.figures.trends import MOST_BUCKETS, trend
+from fieldrel.service.imports.sample_export import export_samples
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Viewer
 
 router = APIRouter(tags=["samples"])

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from fieldrel.errors import not_found
-from fieldrel.service.sources import source_health
+from fieldrel.service.admin.sources import source_health
 from fieldrel.web.dependencies import CurrentSite, Limit, Offset, Search, Viewer
 
 router = APIRouter(tags=["sources"])

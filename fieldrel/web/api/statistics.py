@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from pydantic import Field
 
-from fieldrel.service.explain import explain_asset, explain_failure
-from fieldrel.service.progression import Period, progression
-from fieldrel.service.statistics import MOST_ALLOWED_TIMES, statistics
+from fieldrel.service.figures.explain import explain_asset, explain_failure
+from fieldrel.service.figures.progression import Period, progression
+from fieldrel.service.figures.statistics import MOST_ALLOWED_TIMES, statistics
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Offset, RowId, Viewer
 
 router = APIRouter(tags=["statistics"])

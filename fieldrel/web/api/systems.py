@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from fieldrel.service import systems_documents as documents
-from fieldrel.service.systems_adequacy import adequacy
-from fieldrel.service.systems_what_if import parse_time_h, what_if
+from fieldrel.service.systems import documents
+from fieldrel.service.systems.adequacy import adequacy
+from fieldrel.service.systems.what_if import parse_time_h, what_if
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Offset, Search, Viewer
 
 router = APIRouter(prefix="/systems", tags=["systems"])

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 
-from fieldrel.service import zone_detail as zones
-from fieldrel.service.derivation import catch_up_if_behind
+from fieldrel.service.pipeline.derivation import catch_up_if_behind
+from fieldrel.service.zones import detail as zones
 from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Offset, Search, Viewer
 
 router = APIRouter(tags=["zones"])

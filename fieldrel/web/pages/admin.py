@@ -5,12 +5,12 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from fieldrel.service import access
-from fieldrel.service.audit_search import search_audit
+from fieldrel.service.admin import access
+from fieldrel.service.admin.audit import search_audit
 from fieldrel.web.dependencies import Admin, RowId
-from fieldrel.web.pages.cells import Cell, Document, button, moment
-from fieldrel.web.pages.panels import Choice, Panel, Row, Table, listed, paged, panel
-from fieldrel.web.pages.view import CurrentView, Fields, View
+from fieldrel.web.ui.cells import Cell, Document, button, moment
+from fieldrel.web.ui.panels import Choice, Panel, Row, Table, listed, paged, panel
+from fieldrel.web.ui.view import CurrentView, Fields, View
 
 router = APIRouter()
 

@@ -4,12 +4,12 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from fieldrel.service.alarms import acknowledge_alarm, list_alarms
-from fieldrel.service.alerts import channel_health, list_alerts
+from fieldrel.service.alerts.alarms import acknowledge_alarm, list_alarms
+from fieldrel.service.alerts.raising import channel_health, list_alerts
 from fieldrel.web.dependencies import Maintainer, RowId
-from fieldrel.web.pages.cells import Cell, Document, badge, count, local_words, moment, several
-from fieldrel.web.pages.panels import Choice, Row, Table, listed, paged
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui.cells import Cell, Document, badge, count, local_words, moment, several
+from fieldrel.web.ui.panels import Choice, Row, Table, listed, paged
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

@@ -3,18 +3,19 @@
 from fastapi import APIRouter, Response
 
 from fieldrel.clock import iso
-from fieldrel.service.fleet import Fleet
-from fieldrel.service.progression import progression
-from fieldrel.service.scope import chosen_assets
-from fieldrel.service.workings import TARGET_NAMES, confidence_words, workings
-from fieldrel.web.pages import charts, targets
-from fieldrel.web.pages.cells import Cell, Document, badge, fraction, local_words, plural, span
+from fieldrel.service.figures.fleet import Fleet
+from fieldrel.service.figures.progression import progression
+from fieldrel.service.figures.scope import chosen_assets
+from fieldrel.service.figures.workings import TARGET_NAMES, confidence_words, workings
+from fieldrel.web.pages import targets
 from fieldrel.web.pages.failures import failures_table
 from fieldrel.web.pages.fits import fit_panels
 from fieldrel.web.pages.fleet import FIGURE_COLUMNS, assets_table, figure_cells
-from fieldrel.web.pages.panels import Choice, Panel, Table, Tile, listed, notes, panel, tiles
 from fieldrel.web.pages.trends import trend_panels
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui import charts
+from fieldrel.web.ui.cells import Cell, Document, badge, fraction, local_words, plural, span
+from fieldrel.web.ui.panels import Choice, Panel, Table, Tile, listed, notes, panel, tiles
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

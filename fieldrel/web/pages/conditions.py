@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from fieldrel.web.pages.cells import Cell, Document, Tone, badge, chance, count, dash, fraction, reasons
-from fieldrel.web.pages.view import View
+from fieldrel.web.ui.cells import Cell, Document, Tone, badge, chance, count, dash, fraction, reasons
+from fieldrel.web.ui.view import View
 
 NO_READING = "There is no good reading."
 

@@ -8,16 +8,16 @@ from fastapi import APIRouter, Response
 
 from fieldrel.clock import BEGINNING_US, MINUTE_US, Window
 from fieldrel.errors import FieldrelError
-from fieldrel.maintenance.corrections import CorrectionKind
-from fieldrel.service import corrections
-from fieldrel.service.explain import explain_failure
-from fieldrel.service.failures import get_failure, list_failures
+from fieldrel.service.figures.explain import explain_failure
+from fieldrel.service.orders import corrections
+from fieldrel.service.orders.correction_rules import CorrectionKind
+from fieldrel.service.orders.failures import get_failure, list_failures
 from fieldrel.wall_clock import now_us
 from fieldrel.web.dependencies import Maintainer, RowId
-from fieldrel.web.pages.cells import Cell, Document, badge, moment, several, span, span_words
-from fieldrel.web.pages.panels import Choice, Panel, Row, Table, facts, listed, notes, paged, panel
 from fieldrel.web.pages.trends import MOST_TRENDS, trend_chart
-from fieldrel.web.pages.view import CurrentView, Fields, View
+from fieldrel.web.ui.cells import Cell, Document, badge, moment, several, span, span_words
+from fieldrel.web.ui.panels import Choice, Panel, Row, Table, facts, listed, notes, paged, panel
+from fieldrel.web.ui.view import CurrentView, Fields, View
 
 router = APIRouter()
 

@@ -2,13 +2,13 @@
 
 import math
 
-from fieldrel.service.maintainability import PHASE_NAMES
-from fieldrel.service.statistics import statistics
-from fieldrel.service.workings import rate_test_rows
-from fieldrel.web.pages import charts
-from fieldrel.web.pages.cells import Cell, Document, amount, bounded, count, fraction, span
-from fieldrel.web.pages.panels import Panel, Table, listed, notes
-from fieldrel.web.pages.view import View
+from fieldrel.service.figures.maintainability import PHASE_NAMES
+from fieldrel.service.figures.statistics import statistics
+from fieldrel.service.figures.workings import rate_test_rows
+from fieldrel.web.ui import charts
+from fieldrel.web.ui.cells import Cell, Document, amount, bounded, count, fraction, span
+from fieldrel.web.ui.panels import Panel, Table, listed, notes
+from fieldrel.web.ui.view import View
 
 _NO_FAILURE = "No failure is counted in this range."
 _NO_COST = "No work order records a cost."

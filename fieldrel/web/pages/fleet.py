@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from fastapi import APIRouter, Response
 
 from fieldrel.analytics.record import Record
-from fieldrel.service.fleet import Fleet
-from fieldrel.service.workings import TARGET_NAMES, confidence_words
-from fieldrel.web.pages.cells import Cell, Document, badge, count, fraction, plural, span
-from fieldrel.web.pages.panels import EVERY_ROW, Choice, Row, Table, matches, panel
+from fieldrel.service.figures.fleet import Fleet
+from fieldrel.service.figures.workings import TARGET_NAMES, confidence_words
 from fieldrel.web.pages.targets import figure
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui.cells import Cell, Document, badge, count, fraction, plural, span
+from fieldrel.web.ui.panels import EVERY_ROW, Choice, Row, Table, matches, panel
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

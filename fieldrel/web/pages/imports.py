@@ -14,17 +14,17 @@ from starlette.datastructures import FormData
 from fieldrel.errors import ConflictError, FieldrelError, UnavailableError
 from fieldrel.importers import known_names
 from fieldrel.importers.columns import is_among
+from fieldrel.importers.formats.table import open_table
 from fieldrel.importers.mapping import Mapping as FileMapping
 from fieldrel.importers.mapping import parse_mapping
-from fieldrel.importers.table import open_table
-from fieldrel.service.imports import TIME_FIELDS, Kind, import_files, list_imports, undo_import
+from fieldrel.service.imports.files import TIME_FIELDS, Kind, import_files, list_imports, undo_import
 from fieldrel.web.api.imports import saved_upload
 from fieldrel.web.dependencies import Maintainer
 from fieldrel.web.guard import LARGEST_UPLOAD_BYTES
-from fieldrel.web.pages.cells import Cell, Document, button, local_words, moment
 from fieldrel.web.pages.import_advice import CHOICES, LABELS, for_the_form, names_a_field
-from fieldrel.web.pages.panels import Panel, Row, Table, paged, panel
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui.cells import Cell, Document, button, local_words, moment
+from fieldrel.web.ui.panels import Panel, Row, Table, paged, panel
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

@@ -7,16 +7,16 @@ from typing import cast, get_args
 from fastapi import APIRouter, Response
 
 from fieldrel.errors import FieldrelError
-from fieldrel.maintenance.fields import NewOrder, OrderFields, OrderType, StepPhase, parsed
 from fieldrel.plant.assets import PHASES
-from fieldrel.service import orders
-from fieldrel.service.maintainability import PHASE_NAMES
-from fieldrel.service.preventive import preventive_schedule
+from fieldrel.service.figures.maintainability import PHASE_NAMES
+from fieldrel.service.orders import orders
+from fieldrel.service.orders.fields import NewOrder, OrderFields, OrderType, StepPhase, parsed
+from fieldrel.service.orders.preventive import preventive_schedule
 from fieldrel.web.dependencies import Maintainer, RowId
-from fieldrel.web.pages.cells import Cell, Document, amount, badge, local_words, moment, span
 from fieldrel.web.pages.failures import down_time, standing
-from fieldrel.web.pages.panels import Choice, Panel, Row, Table, facts, listed, paged, panel
-from fieldrel.web.pages.view import CurrentView, Fields, View
+from fieldrel.web.ui.cells import Cell, Document, amount, badge, local_words, moment, span
+from fieldrel.web.ui.panels import Choice, Panel, Row, Table, facts, listed, paged, panel
+from fieldrel.web.ui.view import CurrentView, Fields, View
 
 router = APIRouter()
 

@@ -7,18 +7,18 @@ from fastapi import APIRouter, Response
 
 from fieldrel.clock import Window
 from fieldrel.errors import first_few
-from fieldrel.service.alarms import list_alarms
-from fieldrel.service.failures import list_failures
-from fieldrel.service.fleet import judged_classes
-from fieldrel.service.situation import situation, urgency
-from fieldrel.service.sources import source_health
-from fieldrel.service.workings import TARGET_NAMES
+from fieldrel.service.admin.sources import source_health
+from fieldrel.service.alerts.alarms import list_alarms
+from fieldrel.service.figures.fleet import judged_classes
+from fieldrel.service.figures.situation import situation, urgency
+from fieldrel.service.figures.workings import TARGET_NAMES
+from fieldrel.service.orders.failures import list_failures
 from fieldrel.web.pages import targets
 from fieldrel.web.pages.alarms import acknowledgement
-from fieldrel.web.pages.cells import Cell, Document, Tone, badge, count, moment, plural, span
 from fieldrel.web.pages.conditions import by_exposure, system_card, system_tone, zone_card
-from fieldrel.web.pages.panels import EVERY_ROW, Panel, Row, Table, Tile, listed, paged, panel, tiles
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui.cells import Cell, Document, Tone, badge, count, moment, plural, span
+from fieldrel.web.ui.panels import EVERY_ROW, Panel, Row, Table, Tile, listed, paged, panel, tiles
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

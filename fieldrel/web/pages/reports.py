@@ -5,10 +5,10 @@ from functools import partial
 from fastapi import APIRouter, Response
 
 from fieldrel.reports.making import described_kinds
-from fieldrel.reports.schedule import report_runs
-from fieldrel.web.pages.cells import Cell, Document, moment
-from fieldrel.web.pages.panels import Choice, Row, Table, listed, paged
-from fieldrel.web.pages.view import CurrentView
+from fieldrel.service.admin.report_runs import report_runs
+from fieldrel.web.ui.cells import Cell, Document, moment
+from fieldrel.web.ui.panels import Choice, Row, Table, listed, paged
+from fieldrel.web.ui.view import CurrentView
 
 router = APIRouter()
 

@@ -2,11 +2,11 @@
 
 from fastapi import APIRouter, Response
 
-from fieldrel.service.safety import safety
-from fieldrel.service.safety_wording import function_notes, level, requirement, verdict
-from fieldrel.web.pages.cells import Cell, Document, amount, badge, count, dash, fraction, moment
-from fieldrel.web.pages.panels import Panel, Table, listed, notes
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.present.safety import function_notes, level, requirement, verdict
+from fieldrel.service.safety.functions import safety
+from fieldrel.web.ui.cells import Cell, Document, amount, badge, count, dash, fraction, moment
+from fieldrel.web.ui.panels import Panel, Table, listed, notes
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

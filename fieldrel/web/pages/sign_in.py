@@ -6,12 +6,12 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from fieldrel.errors import UnavailableError
-from fieldrel.service import access
+from fieldrel.service.admin import access
 from fieldrel.service.site import Site
 from fieldrel.web.dependencies import CurrentSite, Viewer
 from fieldrel.web.guard import SESSION_COOKIE
-from fieldrel.web.pages.rendering import render
-from fieldrel.web.pages.view import Fields
+from fieldrel.web.ui.rendering import render
+from fieldrel.web.ui.view import Fields
 
 router = APIRouter()
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from fastapi import APIRouter, Response
 
-from fieldrel.service.sources import source_health
-from fieldrel.web.pages.cells import Cell, Document, amount, count, local_words, moment
-from fieldrel.web.pages.panels import Row, Table, listed, matches
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.service.admin.sources import source_health
+from fieldrel.web.ui.cells import Cell, Document, amount, count, local_words, moment
+from fieldrel.web.ui.panels import Row, Table, listed, matches
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

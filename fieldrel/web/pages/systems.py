@@ -4,12 +4,13 @@ from fastapi import APIRouter, Response
 
 from fieldrel.analytics.rbd import DiagramError
 from fieldrel.clock import YEAR_H
-from fieldrel.service import systems_documents as documents
-from fieldrel.service.systems_adequacy import adequacy
-from fieldrel.service.systems_model import schemes_of
-from fieldrel.service.systems_single import system_analysis, system_views
-from fieldrel.web.pages import charts
-from fieldrel.web.pages.cells import (
+from fieldrel.service.systems import documents
+from fieldrel.service.systems.adequacy import adequacy
+from fieldrel.service.systems.model import schemes_of
+from fieldrel.service.systems.single import system_analysis, system_views
+from fieldrel.web.pages.conditions import by_exposure, loss, margin, system_badge, system_card
+from fieldrel.web.ui import charts
+from fieldrel.web.ui.cells import (
     Cell,
     Document,
     amount,
@@ -23,9 +24,8 @@ from fieldrel.web.pages.cells import (
     several,
     span,
 )
-from fieldrel.web.pages.conditions import by_exposure, loss, margin, system_badge, system_card
-from fieldrel.web.pages.panels import EVERY_ROW, Choice, Panel, Row, Table, facts, listed, notes, panel
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui.panels import EVERY_ROW, Choice, Panel, Row, Table, facts, listed, notes, panel
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

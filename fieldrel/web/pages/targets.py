@@ -1,9 +1,9 @@
 """The figures that a contract sets targets for, and the verdicts on them."""
 
-from fieldrel.service.figures import requirement
-from fieldrel.service.workings import TARGET_NAMES, verdict_words
-from fieldrel.web.pages.cells import Cell, Document, badge, bounded, reasons
-from fieldrel.web.pages.panels import Row
+from fieldrel.service.figures.workings import TARGET_NAMES, verdict_words
+from fieldrel.web.ui.cells import Cell, Document, badge, bounded, reasons
+from fieldrel.web.ui.panels import Row
+from fieldrel.words import requirement
 
 COLUMNS = ("Verdict", "Measured", "Required", "Why")
 VERDICTS = ("missed", "not yet shown", "met")

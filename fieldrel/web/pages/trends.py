@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from fastapi import APIRouter, Response
 
 from fieldrel.clock import Window
-from fieldrel.service.trends import trend
-from fieldrel.web.pages import charts
-from fieldrel.web.pages.cells import Cell, several
-from fieldrel.web.pages.panels import Panel, facts, notes
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.service.figures.trends import trend
+from fieldrel.web.ui import charts
+from fieldrel.web.ui.cells import Cell, several
+from fieldrel.web.ui.panels import Panel, facts, notes
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

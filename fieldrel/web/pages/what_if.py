@@ -3,12 +3,12 @@
 from fastapi import APIRouter, Response
 
 from fieldrel.errors import FieldrelError
-from fieldrel.service.systems_what_if import what_if
-from fieldrel.web.pages.cells import Cell, Document, chance, dash, fraction, moment, reasons, span
+from fieldrel.service.systems.what_if import what_if
 from fieldrel.web.pages.conditions import exposure_rank, loss, margin, system_badge
-from fieldrel.web.pages.panels import Panel, Table, listed, notes, panel
 from fieldrel.web.pages.systems import diagram
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui.cells import Cell, Document, chance, dash, fraction, moment, reasons, span
+from fieldrel.web.ui.panels import Panel, Table, listed, notes, panel
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

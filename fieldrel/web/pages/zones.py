@@ -6,12 +6,12 @@ from functools import partial
 from fastapi import APIRouter, Response
 
 from fieldrel.analytics.climate.moist_air import dew_point_c, humidity_ratio_g_kg
-from fieldrel.service.zone_detail import zone_charts, zone_detail, zone_excursions, zones_overview
-from fieldrel.web.pages import charts
-from fieldrel.web.pages.cells import Cell, Document, amount, badge, bounded, fraction, moment, reasons, several, span
+from fieldrel.service.zones.detail import zone_charts, zone_detail, zone_excursions, zones_overview
 from fieldrel.web.pages.conditions import NO_READING, band_words, breach_words, degrees
-from fieldrel.web.pages.panels import Panel, Row, Table, Tile, facts, listed, notes, paged, tiles
-from fieldrel.web.pages.view import CurrentView, View
+from fieldrel.web.ui import charts
+from fieldrel.web.ui.cells import Cell, Document, amount, badge, bounded, fraction, moment, reasons, several, span
+from fieldrel.web.ui.panels import Panel, Row, Table, Tile, facts, listed, notes, paged, tiles
+from fieldrel.web.ui.view import CurrentView, View
 
 router = APIRouter()
 

@@ -7,9 +7,9 @@ import pytest
 
 from fieldrel.clock import Window
 from fieldrel.derive.states import State
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
-from fieldrel.service.sources import source_health
+from fieldrel.service.admin.sources import source_health
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store.timelines import states_at
 from tests.support.collection import collecting, values
 from tests.support.modbus import modbus_server, proxy_to

@@ -9,8 +9,8 @@ import pytest
 
 from fieldrel.clock import SECOND_US, Window
 from fieldrel.ingest import ProbeOptions
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.wall_clock import now_us
 from fieldrel_connectors.mqtt import connector
 from tests.support.collection import (

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 import pytest
 
 from fieldrel.clock import HOUR_US, Window
-from fieldrel.service.derivation import catch_up
-from fieldrel.service.metrics import metrics
-from fieldrel.service.sources import source_health
+from fieldrel.service.admin.sources import source_health
+from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store.timelines import states_at
 from fieldrel.wall_clock import now_us
 from tests.support.collection import collecting

@@ -1,0 +1,1 @@
+"""What a cell means: times, numbers and units."""

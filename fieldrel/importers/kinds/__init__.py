@@ -1,0 +1,1 @@
+"""What a table holds: samples, orders, events, assets or weather."""

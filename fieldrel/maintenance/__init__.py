@@ -1,1 +1,0 @@
-"""Work orders, corrections and notifications."""

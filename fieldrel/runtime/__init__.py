@@ -1,0 +1,1 @@
+"""The process: its roles, scheduled jobs and log."""

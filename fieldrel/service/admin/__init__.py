@@ -1,0 +1,1 @@
+"""Commissioning and running a site."""

@@ -1,0 +1,1 @@
+"""Alarms, and the alerts that are sent to people."""

@@ -1,0 +1,136 @@
+"""Sending a message by webhook, e-mail or chat.
+
+A library's error, or a server's answer, may repeat an address or a password. Neither is ever passed on or logged.
+"""
+
+import logging
+import smtplib
+import socket
+import ssl
+from contextlib import closing, suppress
+from email.message import EmailMessage
+from email.policy import SMTP
+from email.utils import formatdate
+from pathlib import Path
+
+from fieldrel.plant.alerts import Channel, Email, Webhook
+from fieldrel.plant.section import Secret
+from fieldrel.service.alerts.messages import Message
+
+TIMEOUT_S = 15
+_CHAT_LINES = 15
+_SMTP_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_CAUSES: tuple[tuple[type[BaseException], str], ...] = (
+    (ssl.SSLCertVerificationError, "The server's certificate is not trusted for that name. See 'ca_file'."),
+    (ssl.SSLError, "TLS could not be set up. Check the port, and whether it expects TLS."),
+    (socket.gaierror, "The host's name is not known."),
+    (ConnectionRefusedError, "The connection was refused."),
+    (TimeoutError, f"There was no answer within {TIMEOUT_S} s."),
+    (smtplib.SMTPAuthenticationError, "The server refused the username or password."),
+    (smtplib.SMTPNotSupportedError, "The server does not offer STARTTLS or sign-in as the settings ask."),
+    (smtplib.SMTPRecipientsRefused, "The server refused every recipient."),
+)
+
+
+class DeliveryError(Exception):
+    """Its text holds no secret."""
+
+
+def send(channel: Channel, message: Message) -> str | None:
+    """Returns a remark if it was delivered only in part."""
+    for library in ("apprise", "httpcore", "httpx", "urllib3"):  # they log whole URLs
+        logger = logging.getLogger(library)
+        logger.propagate, logger.handlers = False, [logging.NullHandler()]
+    try:
+        if channel.webhook:
+            _post(channel.webhook, message)
+        elif channel.email:
+            return _mail(channel.email, message)
+        elif channel.chat:
+            _chat(channel.chat, message)
+    except DeliveryError:
+        raise
+    except Exception as error:
+        raise DeliveryError(_explained(error)) from None
+    return None
+
+
+def _explained(error: BaseException) -> str:
+    cause: BaseException | None = error
+    while cause:
+        if said := next((text for kind, text in _CAUSES if isinstance(cause, kind)), None):
+            return said
+        if isinstance(cause, smtplib.SMTPResponseException):
+            return f"The server answered SMTP {cause.smtp_code}."
+        cause = cause.__cause__ or cause.__context__
+    return f"It could not be sent ({type(error).__name__})."
+
+
+def _revealed(secret: Secret) -> str:
+    try:
+        return secret.reveal()
+    except LookupError as error:
+        raise DeliveryError(str(error)) from None
+
+
+def _trusting(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError:
+        raise DeliveryError(f"No certificate can be read from {ca_file}.") from None
+
+
+def _post(webhook: Webhook, message: Message) -> None:
+    import httpx
+
+    url = webhook.url if isinstance(webhook.url, str) else _revealed(webhook.url).strip()
+    headers = {"Idempotency-Key": message.id}
+    if webhook.token:
+        headers["Authorization"] = f"Bearer {_revealed(webhook.token).strip()}"
+    verify = _trusting(webhook.ca_file) if webhook.ca_file else True
+    # Streamed, so that the answer's body, whatever its size, is never read.
+    with httpx.stream("POST", url, json=message.document, headers=headers, timeout=TIMEOUT_S, verify=verify) as answer:
+        if not answer.is_success:
+            redirect = " Redirects are not followed." if answer.is_redirect else ""
+            raise DeliveryError(f"The server answered HTTP {answer.status_code}.{redirect}")
+
+
+def _mail(email: Email, message: Message) -> str | None:
+    letter = EmailMessage(SMTP.clone(cte_type="7bit"))
+    letter["From"], letter["To"] = email.from_, ", ".join(email.to)
+    # The header's parser would decode "=?...?=" in a name, and that can hold a line break.
+    letter["Subject"] = message.title.replace("=?", "= ?")
+    letter["Date"], letter["Auto-Submitted"] = formatdate(), "auto-generated"
+    letter["Message-ID"] = f"<{message.id}@{email.from_.partition('@')[2]}>"
+    letter.set_content(message.lines(len(message.alerts)))
+    port = email.port or _SMTP_PORTS[email.security]
+    password = email.password and _revealed(email.password)
+    if email.security == "tls":
+        server: smtplib.SMTP = smtplib.SMTP_SSL(email.host, port, timeout=TIMEOUT_S, context=_trusting(email.ca_file))
+    else:
+        server = smtplib.SMTP(email.host, port, timeout=TIMEOUT_S)
+    with closing(server):
+        if email.security == "starttls":
+            server.starttls(context=_trusting(email.ca_file))
+        if email.username:
+            server.login(email.username, password or "")
+        refused = server.send_message(letter)
+        with suppress(OSError):  # the message is accepted, however the server takes its leave
+            server.quit()
+    return f"The server refused {', '.join(sorted(refused))}." if refused else None
+
+
+def _chat(secret: Secret, message: Message) -> None:
+    import apprise
+
+    services = apprise.Apprise()
+    if not services.add(_revealed(secret).strip()):
+        raise DeliveryError("The secret is not a URL that Apprise knows.")
+    raised = {alert.severity for alert in message.alerts if alert.state == "raised"}
+    tone = "failure" if "critical" in raised else "warning" if "warning" in raised else "info" if raised else "success"
+    # Chat services read these as calls to a whole room.
+    title, body = (
+        text.replace("<!", "<\u200b!").replace("@", "@\u200b") for text in (message.title, message.lines(_CHAT_LINES))
+    )
+    if not services.notify(body, title, tone, body_format="text", timeout=2 * TIMEOUT_S):
+        raise DeliveryError("The chat service could not be reached, or refused the message.")

@@ -1,0 +1,126 @@
+"""Alerts for failures and alarms. These have a start and an end, so one that came and went unseen is still told."""
+
+from collections.abc import Collection
+from typing import Literal
+
+from fieldrel.clock import HOUR_US, MINUTE_US, SECOND_US
+from fieldrel.derive.spans import extent, overlap_us
+from fieldrel.derive.states import State
+from fieldrel.service.alerts.episodes import Episodes
+from fieldrel.service.pipeline.tick import Tick
+from fieldrel.store.alert_episodes import Episode, Trouble, faulty_at, last_heard_live, troubles
+from fieldrel.store.timelines import states_at
+from fieldrel.words import number
+
+Kind = Literal["failure", "alarm"]
+
+
+def length(span_us: int) -> str:
+    if span_us < 2 * MINUTE_US:
+        return f"{span_us / SECOND_US:.0f} s"
+    return f"{span_us / MINUTE_US:.0f} min" if span_us < 2 * HOUR_US else f"{number(span_us / HOUR_US)} h"
+
+
+def heard_live(tick: Tick, points: Collection[str], time_us: int) -> bool:
+    """Whether a device, and not a file, gave the newest reading of `points` by then."""
+    from_files = [source.points for source in tick.plant.sources.values() if source.protocol == "import"]
+    live = [point for point in points if not any(point in own for own in from_files)]
+    return bool(live) and last_heard_live(tick.connection, points, live, time_us)
+
+
+def follow(tick: Tick, episodes: Episodes, kind: Kind, since_us: int) -> dict[str, int]:
+    """Brings the episodes of one kind in line with what is derived.
+
+    Returns the subjects whose trouble it announced and which lasts, with the times of those alerts.
+    """
+    present = troubles(tick.connection, kind, since_us)
+    if kind == "failure":
+        present = [trouble for trouble in present if trouble.subject in tick.plant.assets]
+    still_open, unmatched, news_us = episodes.open(kind), [], {}
+    by_subject: dict[str, list[Trouble]] = {}
+    for trouble in present:
+        by_subject.setdefault(trouble.subject, []).append(trouble)
+    for subject, episode in still_open.items():
+        own = next((t for t in by_subject.get(subject, ()) if _overlaps(t, episode)), None)
+        if own is None:
+            what = f"The failure of {subject}" if kind == "failure" else f"The alarm {subject}"
+            episodes.end(
+                episode, episode.started_us, f"{what} no longer stands: the record or the plant file has changed."
+            )
+        elif own.ended_us is not None:
+            episodes.end(episode, own.ended_us, _ending(tick, kind, own))
+    still_open = episodes.open(kind)
+    for trouble in present:
+        if trouble.ended_us is None:
+            if trouble.subject not in still_open and trouble is by_subject[trouble.subject][-1]:
+                unmatched.append(trouble)
+        elif trouble.ended_us >= since_us and not any(
+            _overlaps(trouble, episode) for episode in episodes.ended(kind, trouble.subject)
+        ):
+            unmatched.append(trouble)
+    for trouble in unmatched:
+        planned = kind == "alarm" and _in_maintenance(tick, trouble)
+        if planned and trouble.ended_us is None:  # it is told if it outlasts the work
+            continue
+        silent = planned or not _is_live(tick, kind, trouble)
+        text = None if silent else _beginning(kind, trouble)
+        # Late data can open again what was told as ended. The new episode then starts where the old one stopped.
+        told = [e.ended_us or 0 for e in episodes.ended(kind, trouble.subject) if _overlaps(trouble, e)]
+        episode = episodes.begin(kind, trouble.subject, trouble.severity, max([trouble.started_us, *told]), text)
+        if trouble.ended_us is not None:
+            episodes.end(episode, trouble.ended_us, _ending(tick, kind, trouble))
+        elif not silent:
+            news_us[episode.subject] = episode.started_us
+    for episode in _shown_live(tick, episodes, kind):
+        trouble = by_subject[episode.subject][-1]
+        if kind == "failure" or not _in_maintenance(tick, trouble):
+            text = f"{_beginning(kind, trouble).rstrip('.')}. It began in imported data and continues."
+            episodes.break_silence(episode, tick.as_of_us, text)
+            news_us[episode.subject] = tick.as_of_us
+    return news_us
+
+
+def _shown_live(tick: Tick, episodes: Episodes, kind: Kind) -> list[Episode]:
+    """The open episodes, kept silent as imported, whose rule a device has since shown to be true."""
+    silent = {subject: episode for subject, episode in episodes.open(kind).items() if not episode.announced}
+    faulty = faulty_at(tick.connection, kind, silent, tick.as_of_us) if silent else []
+    return [silent[subject] for subject in faulty if heard_live(tick, _points(tick, kind, subject), tick.as_of_us)]
+
+
+def _points(tick: Tick, kind: Kind, subject: str) -> Collection[str]:
+    """Those that its rule reads."""
+    if kind == "failure":
+        rule = tick.plant.assets[subject].failed
+    else:
+        rule = tick.plant.alarms[subject].when if subject in tick.plant.alarms else None
+    return rule.points if rule else ()
+
+
+def _overlaps(trouble: Trouble, episode: Episode) -> bool:
+    return overlap_us(extent(trouble.started_us, trouble.ended_us), extent(episode.started_us, episode.ended_us)) > 0
+
+
+def _in_maintenance(tick: Tick, alarm: Trouble) -> bool:
+    time_us = tick.as_of_us if alarm.ended_us is None else max(alarm.started_us, alarm.ended_us - 1)
+    assets = [alarm.asset] if alarm.asset else []
+    return any(state == State.MAINTENANCE for state, _ in states_at(tick.connection, assets, time_us).values())
+
+
+def _is_live(tick: Tick, kind: Kind, trouble: Trouble) -> bool:
+    if kind == "alarm" and trouble.subject not in tick.plant.alarms:
+        return trouble.origin != "rule"  # a device's own alarm
+    return heard_live(tick, _points(tick, kind, trouble.subject), trouble.started_us)
+
+
+def _beginning(kind: Kind, trouble: Trouble) -> str:
+    if kind == "failure":
+        return f"{trouble.subject} has failed."
+    place = f" on {trouble.asset}" if trouble.asset else ""
+    return f"Alarm {trouble.subject}{place}" + (f": {trouble.message}" if trouble.message else " is raised.")
+
+
+def _ending(tick: Tick, kind: Kind, trouble: Trouble) -> str:
+    lasted = length((trouble.ended_us or tick.as_of_us) - trouble.started_us)
+    if kind == "alarm":
+        return f"Alarm {trouble.subject} has cleared after {lasted}."
+    return f"{trouble.subject} is restored after {lasted}."

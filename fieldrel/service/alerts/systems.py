@@ -1,0 +1,91 @@
+"""Alerts for systems that announced failures have stopped or left without redundancy."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+
+from fieldrel.analytics.rbd import DiagramError
+from fieldrel.derive.states import State
+from fieldrel.errors import first_few
+from fieldrel.service.alerts.episodes import Episodes
+from fieldrel.service.pipeline.tick import Tick
+from fieldrel.service.systems.model import Scheme, schemes_of
+from fieldrel.service.systems.now import Condition, asset_states, assets_of, condition_of, now_view
+from fieldrel.store.timelines import states_at
+
+
+def watch_systems(tick: Tick, episodes: Episodes, news_us: Mapping[str, int]) -> None:
+    """`news_us` has the assets whose failures were announced in this run, with the times of those alerts."""
+    failed_us = {name: episode.started_us for name, episode in episodes.open("failure").items() if episode.announced}
+    if not (episodes.open("redundancy") or episodes.open("system") or (failed_us and tick.plant.systems)):
+        return
+    schemes = schemes_of(tick.plant)
+    states = asset_states(tick.connection, tick.plant, assets_of(schemes), tick.as_of_us)
+    if tick.memory.get("alerts_judged") == (states, failed_us) and not news_us:
+        return
+    tick.memory["alerts_judged"] = states, failed_us
+    condition = condition_of(states)
+    _clear(tick, episodes, schemes, condition)
+    in_work = [name for name, state in states.items() if state == State.MAINTENANCE]
+    work_us = {name: us or 0 for name, (_, us) in states_at(tick.connection, in_work, tick.as_of_us).items()}
+    for scheme in schemes:
+        with suppress(DiagramError):  # the system's own page gives the reason
+            if causes := [name for name in scheme.assets if name in failed_us and name in condition.down]:
+                last_us = max(failed_us[name] for name in causes)
+                # Whoever began work after the failure chose to give up what that takes.
+                out = {name for name in scheme.assets if name in condition.down and work_us.get(name, 0) <= last_us}
+                time_us = max((news_us[name] for name in causes if name in news_us), default=None)
+                _raise(episodes, scheme, condition, out, causes, time_us or tick.as_of_us, fresh=time_us is not None)
+
+
+def _clear(tick: Tick, episodes: Episodes, schemes: Sequence[Scheme], condition: Condition) -> None:
+    """An unknown state clears nothing."""
+    by_name = {scheme.name: scheme for scheme in schemes}
+    for episode in (*episodes.open("system").values(), *episodes.open("redundancy").values()):
+        name = episode.subject
+        if name not in by_name:
+            episodes.end(episode, tick.as_of_us, None)
+        elif (view := now_view(by_name[name], condition))["state"] == "up":
+            if episode.kind == "system":
+                episodes.end(episode, tick.as_of_us, f"System {name} is up again.")
+            elif not view["new_single_failures"]:
+                episodes.end(episode, tick.as_of_us, f"System {name} has its redundancy back.")
+
+
+def _raise(
+    episodes: Episodes,
+    scheme: Scheme,
+    condition: Condition,
+    out: set[str],
+    causes: Collection[str],
+    time_us: int,
+    *,
+    fresh: bool,
+) -> None:
+    """Tells only what would not be so without the `causes`, which leaves planned work and imports silent.
+
+    A mere doubt is told with a `fresh` failure alone. Otherwise each restart or lost connection would raise one.
+    """
+    name, diagram, view = scheme.name, scheme.diagram, now_view(scheme, condition)
+    if name in episodes.open("system") or diagram.redundancy(out.difference(causes)) < 0:
+        return
+    said = f"Out: {first_few(view['down'])}." + (f" Unknown: {first_few(view['unknown'])}." if view["unknown"] else "")
+    if diagram.redundancy(out) < 0:
+        episodes.begin("system", name, "critical", time_us, f"System {name} is down. {said}")
+        return
+    if name in episodes.open("redundancy") or view["state"] == "down":
+        return
+
+    def worsened(lacking: set[str]) -> bool:
+        without = lacking.difference(causes)
+        if diagram.redundancy(lacking) < 0:
+            return diagram.redundancy(without) >= 0
+        return not set(diagram.single_failures(without)).issuperset(diagram.single_failures(lacking))
+
+    sure = worsened(out)
+    if sure or (fresh and worsened(out.union(view["unknown"]))):
+        if view["state"] == "unknown":
+            text = f"System {name} may be down. {said}"
+        else:
+            lost = f"{'has' if sure else 'may have'} lost redundancy"
+            text = f"System {name} {lost}. {said} It now depends on {first_few(view['new_single_failures'])}."
+        episodes.begin("redundancy", name, "critical", time_us, text)

@@ -1,0 +1,1 @@
+"""The figures of assets and classes, and what lies behind them."""

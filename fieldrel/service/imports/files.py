@@ -1,0 +1,292 @@
+"""Importing files: all or nothing, repeatable, and open to undo."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from fieldrel.clock import DAY_US, iso, to_us
+from fieldrel.errors import ConflictError, FieldrelError, NotFoundError, first_few
+from fieldrel.importers import known_names
+from fieldrel.importers.kinds.entries import EntryFile, Record
+from fieldrel.importers.kinds.events import EVENT_KEY, read_events
+from fieldrel.importers.kinds.register import read_register
+from fieldrel.importers.kinds.samples import SampleFile
+from fieldrel.importers.kinds.work_orders import read_work_orders
+from fieldrel.importers.mapping import Mapping
+from fieldrel.importers.merging import merge_records
+from fieldrel.importers.outcome import PREVIEW_ROWS, Outcome
+from fieldrel.plant.model import Plant
+from fieldrel.service.pipeline.derivation import catch_up
+from fieldrel.service.site import Site
+from fieldrel.store import audit, derivation, imported_rows, imported_samples, imports
+from fieldrel.store.database import Connection, Lock, lock_until_commit
+from fieldrel.store.imported_rows import ALARMS, ASSETS, ORDERS
+
+Kind = Literal["samples", "work-orders", "assets", "failures", "alarms"]
+Progress = Callable[[str, int, float | None], None]
+"""Takes a file's name, its rows so far, and the share of it that is read where that is known."""
+
+_KINDS = {
+    "work-orders": (known_names.WORK_ORDERS, ORDERS),
+    "assets": (known_names.ASSETS, ASSETS),
+    "failures": (known_names.EVENTS, ORDERS),
+    "alarms": (known_names.EVENTS, ALARMS),
+}
+TIME_FIELDS = (
+    "time",
+    "started_at",
+    "ended_at",
+    "due_at",
+    "closed_at",
+    "raised_at",
+    "cleared_at",
+    "in_service",
+    "retired",
+)
+_NAMED_ROWS = 10
+
+
+@dataclass
+class _Run:
+    """One import, inside its transaction."""
+
+    site: Site
+    connection: Connection
+    plant: Plant
+    made: imports.Import
+    mapping: Mapping
+    progress: Progress
+    outcomes: list[Outcome] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def samples(self, files: Sequence[tuple[Path, str]], point: str | None, strict: bool) -> None:
+        writer = imported_samples.SampleWriter(self.connection, self.made.id)
+        stored = imported_samples.stored_points(self.connection)
+        reached = derivation.progress(self.connection)
+        for path, name in files:
+            file = SampleFile(path, name, self.mapping, self.plant, stored, point)
+            outcome, contradicted, size = file.outcome, writer.contradicted, path.stat().st_size
+            self.outcomes.append(outcome)
+            for batch in file.batches():
+                # After a bad row nothing will be kept, and the rest is read only to name the other bad rows.
+                if not (strict and any(each.counts["rejected"] for each in self.outcomes)):
+                    writer.write(file.points, batch)
+                for marks, why in (
+                    (batch.times_us < reached.expired_to_us, "Samples older than 'keep_samples' change no figure"),
+                    (batch.times_us > reached.now_us + DAY_US, "Samples lie in the future. Check the date order"),
+                ):
+                    if len(rows := np.unique(batch.rows[marks])):
+                        outcome.warn(why, int(rows[0]), len(rows))
+                self.progress(name, outcome.read, file.table.bytes_read / size if file.table.text else None)
+            if again := writer.contradicted - contradicted:
+                outcome.warn(f"Samples given twice with different values: {again:,}. The later row wins.")
+        writer.finish()
+        self.counts = writer.counts
+
+    def entries(self, path: Path, name: str) -> None:
+        kind = self.made.kind
+        fields, target = _KINDS[kind]
+        file = EntryFile(path, name, self.mapping, fields, self.plant.site.zone)
+        self.outcomes.append(file.outcome)
+        if kind == "assets":
+            records = read_register(file, self.plant, self.site.file.plant)
+        elif kind == "work-orders":
+            records = read_work_orders(file, self.plant)
+        else:
+            unended = imported_rows.unended_events(self.connection, target, EVENT_KEY)
+            records = read_events(file, self.plant, kind == "alarms", unended)
+        self.progress(name, file.outcome.read, 1.0)
+        lock_until_commit(self.connection, Lock.DERIVATION)  # it writes the same rows, in another order
+        self.counts.update(merge_records(self.connection, target, self.made, records, file.outcome))
+        file.outcome.preview = [self._shown(record, kind) for record in records[:PREVIEW_ROWS]]
+        if target is not ALARMS:
+            self._warn_of_exposure(records, file.outcome)
+
+    def _shown(self, record: Record, kind: str) -> dict[str, Any]:
+        shown: dict[str, Any] = {"row": record.row}
+        shown |= ({"asset": record.key} if kind == "assets" else {}) | record.fields
+        for name in TIME_FIELDS:
+            if shown.get(name):
+                shown[name] = iso(to_us(datetime.fromisoformat(shown[name])), self.plant.site.zone)
+        return shown
+
+    def _warn_of_exposure(self, records: Sequence[Record], outcome: Outcome) -> None:
+        unexposed: dict[str, None] = {}
+        for key, row, fields, _ in records:
+            name = fields.get("asset", key)
+            asset = self.plant.assets.get(name)
+            if not (fields.get("in_service") or (asset and (asset.rules or asset.in_service))):
+                unexposed[name] = None
+            elif asset and fields.get("type") == "corrective" and fields.get("started_at"):
+                start = datetime.fromisoformat(fields["started_at"])
+                if start < (asset.in_service or start) or (asset.retired and start >= asset.retired):
+                    outcome.warn("Failures outside their asset's time in service are not counted", row)
+                elif start > self.made.made_at:
+                    outcome.warn("Failures lie in the future. Check the date order", row)
+        if unexposed:
+            outcome.warn(
+                f"These assets have no rules and no in_service, so they have no hours and their failures are not "
+                f"counted: {first_few(unexposed)}. Give each an in_service date."
+            )
+
+    @property
+    def rows(self) -> dict[str, int]:
+        total: Counter[str] = Counter()
+        for outcome in self.outcomes:
+            total.update(outcome.document()["rows"])
+        return dict(total)
+
+    def refusal(self, skip_bad_rows: bool) -> str | None:
+        rows = self.rows
+        if rows["rejected"] and not (skip_bad_rows and rows["accepted"]):
+            # Rows that are wrong in the same way say little after the first.
+            reasons: dict[str, str] = {}
+            for outcome in self.outcomes:
+                for row, why in sorted(outcome.listed["rejected"]):
+                    reasons.setdefault(why, outcome.table.place(row))
+            named = [f"{place}: {why}" for why, place in list(reasons.items())[:_NAMED_ROWS]]
+            way_out = ", or give --skip-bad-rows to import the rest" if rows["accepted"] else ""
+            count = f"{rows['rejected']:,} of {rows['read']:,} rows cannot be read"
+            hint = "--dry-run shows how each column was understood."
+            return "\n".join((*named, f"Nothing was imported: {count}. Put them right{way_out}.", hint))
+        if not rows["accepted"] and not rows["ignored"]:
+            return f"Nothing was imported: there are no rows below the header of {first_few(self.made.files)}."
+        return None
+
+
+def _file_name(path: Path) -> str:
+    return os.fsencode(path.name).decode(errors="replace")
+
+
+def _derive(site: Site, reload_plant: bool) -> None:
+    """A service may have taken up a newer plant file meanwhile. The old rules would remove its failures and orders."""
+    if reload_plant:
+        site.file.reload()
+        if site.file.refusal:  # which plant is in force is not known, so it is left to the service or the next command
+            return
+    catch_up(site)
+
+
+def import_files(
+    site: Site,
+    kind: Kind,
+    paths: Sequence[Path],
+    who: str,
+    mapping: Mapping | None = None,
+    *,
+    point: str | None = None,
+    dry_run: bool = False,
+    skip_bad_rows: bool = False,
+    progress: Progress = lambda name, rows, share: None,
+    reload_plant: bool = False,
+) -> dict[str, Any]:
+    """Imports the files as one. A dry run does the same work and rolls it back, and reports a refusal by bad rows.
+
+    `reload_plant` is for a process in which nothing else watches the plant file.
+    """
+    if point is not None and kind != "samples":
+        raise FieldrelError("A point can be named only for an import of samples.")
+    if not paths:
+        raise FieldrelError("There is no file to import.")
+    files = [(path, _file_name(path)) for path in paths]
+    with site.database.transaction() as connection, imports.tentative(connection, keep=not dry_run):
+        lock_until_commit(connection, Lock.IMPORT)
+        made = imports.begin_import(connection, kind, who, [name for _, name in files])
+        run = _Run(site, connection, site.refresh(connection), made, mapping or Mapping(), progress)
+        if kind == "samples":
+            run.samples(files, point, strict=not (skip_bad_rows or dry_run))
+        else:
+            for path, name in files:
+                run.entries(path, name)
+        refusal = run.refusal(skip_bad_rows)
+        if refusal and not dry_run:
+            raise FieldrelError(refusal)
+        summary = {"rows": run.rows, "records": dict(run.counts)}
+        imports.finish_import(connection, made.id, summary)
+        audit.record(connection, who, "import", f"import {made.id}", {"kind": kind, "files": made.files, **summary})
+    if not dry_run:
+        _derive(site, reload_plant)
+    return {
+        "id": None if dry_run else made.id,
+        "kind": kind,
+        "dry_run": dry_run,
+        "refusal": refusal,
+        **summary,
+        "files": [outcome.document() for outcome in run.outcomes],
+    }
+
+
+def list_imports(site: Site, limit: int = 50, offset: int = 0, q: str = "") -> dict[str, Any]:
+    zone = site.plant.site.zone
+    with site.database.snapshot() as connection:
+        found, total = imports.page_of_imports(connection, q, limit, offset)
+    items = [
+        {
+            "id": made.id,
+            "kind": made.kind,
+            "who": made.who,
+            "made_at": iso(to_us(made.made_at), zone),
+            "files": made.files,
+            **made.summary,
+            "undone_at": made.undone_at and iso(to_us(made.undone_at), zone),
+            "undone_by": made.undone_by,
+        }
+        for made in found
+    ]
+    return {"items": items, "total": total}
+
+
+def _check_undo(site: Site, connection: Connection, made: imports.Import, force: bool) -> None:
+    if made.undone_at:
+        raise ConflictError(f"Import {made.id} is undone already.")
+    if later := imports.built_upon_by(connection, made.id):
+        raise ConflictError(f"Later imports changed what import {made.id} wrote. Undo them first: {first_few(later)}.")
+    if force:
+        return
+    if edited := imported_rows.edited_orders(connection, made.id):
+        raise ConflictError(
+            f"People have since edited the orders {first_few(edited)}. Give --force to lose their edits."
+        )
+    if used := [
+        name for name in imported_rows.assets_in_use(connection, made.id) if name not in site.file.plant.assets
+    ]:
+        raise ConflictError(f"Work orders name the assets {first_few(used)}. Undo their import first, or give --force.")
+    first_us = imported_samples.first_imported_us(connection, made.id)
+    if first_us is not None and first_us < derivation.progress(connection).expired_to_us:
+        raise ConflictError(
+            "Some of its samples are older than 'keep_samples', and what was derived from those stays. "
+            "Give --force to undo the rest."
+        )
+
+
+def undo_import(
+    site: Site, import_id: int, who: str, *, force: bool = False, reload_plant: bool = False
+) -> dict[str, Any]:
+    """Removes what the import added and restores what it overwrote."""
+    with site.database.transaction() as connection:
+        lock_until_commit(connection, Lock.IMPORT)
+        made = imports.find_import(connection, import_id)
+        if made is None:
+            raise NotFoundError(f"There is no import {import_id}.")
+        _check_undo(site, connection, made, force)
+        if made.kind == "samples":
+            counts = imported_samples.take_back_samples(connection, import_id)
+        else:
+            lock_until_commit(connection, Lock.DERIVATION)
+            counts = imported_rows.take_back_rows(connection, _KINDS[made.kind][1], import_id)
+        notes = []
+        if later := imports.repeating_after(connection, made):
+            notes.append(
+                f"Later imports may have had some of the same records, which are now gone. Import their files again: "
+                f"{first_few(later)}."
+            )
+        imports.mark_undone(connection, import_id, who)
+        audit.record(connection, who, "undo", f"import {import_id}", counts)
+    _derive(site, reload_plant)
+    return {"id": import_id, "kind": made.kind, **counts, "notes": notes}

@@ -1,0 +1,99 @@
+"""Putting the record of failures right without touching samples. Each change keeps who made it, when and why."""
+
+from datetime import datetime
+from typing import Literal
+
+from fieldrel.errors import ConflictError, FieldrelError, NotFoundError
+from fieldrel.service.orders.fields import reason
+from fieldrel.service.orders.order_rules import Change
+from fieldrel.store import audit
+from fieldrel.store import corrections as stored
+from fieldrel.store.failures import ListedFailure, overlapping_failure
+
+CorrectionKind = Literal["dismiss", "planned", "external", "move"]
+_STANDINGS = {"dismiss": "dismissed", "planned": "planned", "external": "external"}
+
+Ends = tuple[datetime | None, datetime | None]
+
+
+def correct(
+    change: Change, failure: ListedFailure, kind: CorrectionKind, why: str, start: str | None, end: str | None
+) -> int:
+    why = reason(change.who, why)
+    ends = _ends(change, start, end)
+    if kind == "move":
+        _check_move(change, failure, ends)
+    elif any(ends):
+        raise FieldrelError("Only a move takes started_at and ended_at.")
+    elif failure.standing == _STANDINGS[kind]:
+        raise ConflictError(f"Failure {failure.id} is marked as {failure.standing} already.")
+    anchor = _anchor(change, failure, ends[1])
+    correction_id = stored.insert_correction(change.connection, failure.asset, kind, anchor, ends, change.who, why)
+    was = {"started_at": change.written(failure.started_at), "ended_at": change.written(failure.ended_at)}
+    _record(change, kind, correction_id, failure.asset, why, ends, failure={"id": failure.id, **was})
+    return correction_id
+
+
+def add(change: Change, asset: str, why: str, start: str, end: str | None) -> int:
+    why = reason(change.who, why)
+    ends = _ends(change, start, end)
+    if ends[0] is None:
+        raise FieldrelError("started_at: say when it failed.")
+    _check_span(change, asset, ends[0], ends[1], None)
+    correction_id = stored.insert_correction(change.connection, asset, "add", (None, None), ends, change.who, why)
+    _record(change, "add", correction_id, asset, why, ends)
+    return correction_id
+
+
+def withdraw(change: Change, correction_id: int, why: str) -> int:
+    why = reason(change.who, why)
+    correction = stored.find_correction(change.connection, correction_id)
+    if correction is None:
+        raise NotFoundError(f"There is no correction {correction_id}.")
+    if correction.withdrawn_at:
+        raise ConflictError(f"Correction {correction_id} is withdrawn already.")
+    stored.withdraw(change.connection, correction_id)
+    _record(change, "withdraw", correction_id, correction.asset, why, (None, None))
+    return correction_id
+
+
+def _anchor(change: Change, failure: ListedFailure, end: datetime | None) -> Ends:
+    """The time by which the correction finds its failure again."""
+    start = failure.found_started_at
+    # Only signals show that an open failure has lasted. Without them, other failures may yet be entered for that time.
+    last = end or (change.now if failure.origin == "signal" else start)
+    return start, failure.found_ended_at or max(last, start)
+
+
+def _ends(change: Change, start: str | None, end: str | None) -> Ends:
+    return change.past(start, "started_at") if start else None, change.past(end, "ended_at") if end else None
+
+
+def _check_move(change: Change, failure: ListedFailure, ends: Ends) -> None:
+    if not any(ends):
+        raise FieldrelError("A move needs started_at, ended_at or both.")
+    start = ends[0] or failure.started_at
+    if ends[1] or failure.timed:
+        _check_span(change, failure.asset, start, ends[1] or failure.ended_at, failure.id)
+    else:
+        _check_apart(change, failure.asset, start, start, failure.id)
+    if ends[1] and failure.origin == "signal" and failure.found_ended_at is None:
+        # Whatever the signals went on to show would be folded into this failure and cut off with it.
+        raise ConflictError(f"The signals of '{failure.asset}' do not show it restored yet. Move the end once they do.")
+
+
+def _check_span(change: Change, asset: str, start: datetime, end: datetime | None, own_id: int | None) -> None:
+    if end and end <= start:
+        raise FieldrelError(f"The end, {change.written(end)}, must be later than the start, {change.written(start)}.")
+    _check_apart(change, asset, start, end, own_id)
+
+
+def _check_apart(change: Change, asset: str, start: datetime, end: datetime | None, own_id: int | None) -> None:
+    if (other := overlapping_failure(change.connection, asset, start, end, own_id)) is not None:
+        raise ConflictError(f"That time overlaps failure {other} of '{asset}'. Move or dismiss that one first.")
+
+
+def _record(change: Change, action: str, correction_id: int, asset: str, why: str, ends: Ends, **more: object) -> None:
+    times = {name: change.written(time) for name, time in zip(("started_at", "ended_at"), ends, strict=True) if time}
+    details = {"asset": asset, "why": why, **times, **more}
+    audit.record(change.connection, change.who, action, f"correction {correction_id}", details)

@@ -1,0 +1,1 @@
+"""Derivation from run to run: what changed, and the steps that follow from it."""

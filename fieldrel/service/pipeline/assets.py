@@ -1,0 +1,103 @@
+"""Deriving the states and failures of assets, as far back as something changed and no further."""
+
+from fieldrel.clock import BEGINNING_US, END_US, Window, span_us, to_us, to_us_or_none
+from fieldrel.derive.outages import Timing
+from fieldrel.derive.spans import Steps
+from fieldrel.derive.states import Raw
+from fieldrel.derive.timeline import Life, derive_timeline
+from fieldrel.plant.assets import Asset
+from fieldrel.plant.model import Plant
+from fieldrel.service.pipeline.signals import (
+    Signal,
+    due_from_us,
+    raw_to_replay,
+    timing_through_history,
+    update_raw_states,
+)
+from fieldrel.service.pipeline.tick import Subject, Tick, fingerprint
+from fieldrel.store.corrections import read_corrections
+from fieldrel.store.derivation import take_asset_changes, update_subject
+from fieldrel.store.failure_sync import replace_failures
+from fieldrel.store.orders import read_orders
+from fieldrel.store.raw_states import raw_since, replace_raw
+from fieldrel.store.series import first_sample_us
+from fieldrel.store.timelines import replace_states
+
+
+def signal_of(plant: Plant, asset: Asset) -> Signal:
+    timing = Timing(span_us(asset.confirm_after), span_us(asset.restore_after))
+    return Signal.of(plant, (asset.failed, asset.maintenance, asset.running), timing)
+
+
+def derive_assets(tick: Tick) -> None:
+    plant = tick.plant
+    if "assets" not in tick.memory:
+        signals = {name: signal_of(plant, asset) for name, asset in plant.assets.items()}
+        # Its dates are a subject of their own, so that changing one does not read the samples again.
+        dates = {
+            name: fingerprint(to_us_or_none(a.in_service), to_us_or_none(a.retired), a.burn_in, plant.site.timezone)
+            for name, a in plant.assets.items()
+        }
+        tick.memory["assets"] = signals, {name: signal.fingerprint for name, signal in signals.items()}, dates
+    signals, fingerprints, dates = tick.memory["assets"]
+    subjects, lives = tick.subjects("asset", fingerprints), tick.subjects("life", dates)
+    claimed = take_asset_changes(tick.connection)
+    changed = update_raw_states(tick, signals, subjects)
+    for name, asset in plant.assets.items():
+        subject = subjects[name]
+        in_service_us = _in_service_us(tick, asset, signals[name], subject, lives[name].renewed)
+        new_life = lives[name].renewed or in_service_us != subject.in_service_us
+        from_us = due_from_us(tick, subject, changed.get(name), claimed.get(name), BEGINNING_US if new_life else None)
+        if from_us is not None:
+            _derive(tick, name, signals[name], subject, in_service_us, from_us)
+
+
+def _in_service_us(tick: Tick, asset: Asset, signal: Signal, subject: Subject, redated: bool) -> int | None:
+    if asset.in_service:
+        return to_us(asset.in_service)
+    known_us = END_US if subject.in_service_us is None else subject.in_service_us
+    if not signal.holds_us and (redated or subject.renewed) and not _had_rules(tick, subject):
+        return None
+    if known_us < tick.expired_to_us:  # its first sample is gone
+        return known_us
+    earlier = any(first_us <= known_us for point in signal.holds_us for first_us, _ in tick.changes.get(point, ()))
+    if earlier or redated or subject.renewed:
+        first_us = first_sample_us(tick.connection, signal.holds_us)
+        return None if first_us is None else max(first_us, tick.expired_to_us)
+    return subject.in_service_us
+
+
+def _had_rules(tick: Tick, subject: Subject) -> bool:
+    """Whether rules gave it raw states in the history whose samples have expired."""
+    return bool((raw_since(tick.connection, subject.id, BEGINNING_US).times_us[1:] < tick.expired_to_us).any())
+
+
+def _raw_without_rules(tick: Tick, subject: Subject) -> Steps:
+    """It is always running, apart from any history that rules gave it and that is now final."""
+    if subject.renewed:
+        steps = Steps.of([(tick.expired_to_us, Raw.RUNNING if _had_rules(tick, subject) else Raw.UNKNOWN)])
+        replace_raw(tick.connection, subject.id, Window(tick.expired_to_us, END_US), Raw.UNKNOWN, steps)
+    kept = raw_since(tick.connection, subject.id, BEGINNING_US)
+    return kept if len(kept.times_us) > 1 else Steps.of([(BEGINNING_US, Raw.RUNNING)])
+
+
+def _derive(tick: Tick, name: str, signal: Signal, subject: Subject, in_service_us: int | None, from_us: int) -> None:
+    connection, asset = tick.connection, tick.plant.assets[name]
+    orders, corrections = read_orders(connection, name, tick.plant.site.zone), read_corrections(connection, name)
+    timing = timing_through_history(tick, subject, signal.timing)
+    if signal.holds_us:
+        avoid = [order.span for order in orders] + [correction.span for correction in corrections]
+        raw = raw_to_replay(connection, subject.id, timing, from_us, avoid)
+    else:
+        raw = _raw_without_rules(tick, subject)
+    life = Life(
+        timing,
+        END_US if in_service_us is None else in_service_us,
+        to_us(asset.retired) if asset.retired else END_US,
+        span_us(asset.burn_in),
+        monitored=bool(signal.holds_us) or len(raw.times_us) > 1,
+    )
+    timeline = derive_timeline(raw, life, tick.as_of_us, orders, corrections)
+    replace_states(connection, name, timeline.states, timeline.blips)
+    replace_failures(connection, name, int(raw.times_us[0]), timeline.failures, tick.as_of_us)
+    update_subject(connection, subject, timeline.wake_us, in_service_us)

@@ -1,0 +1,71 @@
+"""Bringing everything that is derived up to date."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from fieldrel.clock import MINUTE_US, SECOND_US
+from fieldrel.plant.model import Plant
+from fieldrel.service.admin.sources import end_unattended_holds
+from fieldrel.service.alerts.raising import raise_alerts
+from fieldrel.service.orders.preventive import open_due_orders
+from fieldrel.service.pipeline.alarms import derive_alarms
+from fieldrel.service.pipeline.assets import derive_assets
+from fieldrel.service.pipeline.rollups import derive_rollups
+from fieldrel.service.pipeline.tick import Tick
+from fieldrel.service.safety.functions import derive_safety
+from fieldrel.service.site import Site
+from fieldrel.service.zones.figures import derive_zones
+from fieldrel.store.database import Lock, lock_until_commit
+from fieldrel.store.derivation import advance, forget_settings, progress, take_sample_changes, turn_back
+from fieldrel.store.raw_states import drop_raw_from
+
+_STEPS = (derive_assets, derive_alarms, derive_zones, derive_rollups, derive_safety, open_due_orders, raise_alerts)
+
+_memories: WeakKeyDictionary[Site, tuple[str, Plant, dict[str, Any]]] = WeakKeyDictionary()
+
+
+def catch_up(site: Site, as_of_us: int | None = None) -> int:
+    """Derives whatever is pending, up to now or `as_of_us`, in one transaction. Returns the new `as_of`."""
+    with site.database.transaction() as connection:
+        lock_until_commit(connection, Lock.DERIVATION)
+        plant = site.refresh(connection)
+        end_unattended_holds(connection, plant)
+        previous_us, expired_to_us, version, now_us = progress(connection)
+        if as_of_us is None:
+            # A clock that slips back a little is waited for. One that was far ahead must not freeze the record.
+            slipped = previous_us is not None and 0 < previous_us - now_us < MINUTE_US
+            as_of_us = previous_us if slipped and previous_us else now_us
+        if previous_us is not None and as_of_us < previous_us:
+            drop_raw_from(connection, as_of_us)
+            forget_settings(connection)
+            previous_us, expired_to_us, version = None, turn_back(connection, as_of_us), ""
+        remembered = _memories.pop(site, None)
+        memory = remembered[2] if remembered and remembered[0] == version and remembered[1] is plant else {}
+        tick = Tick(connection, plant, as_of_us, previous_us, expired_to_us, take_sample_changes(connection), memory)
+        for step in _STEPS:
+            step(tick)
+        # If the commit fails, no later run sees this version, and the memory is not used.
+        _memories[site] = advance(connection, as_of_us), plant, memory
+    return as_of_us
+
+
+def derivation_age_s(site: Site) -> float | None:
+    """How far derivation is behind the database's clock. None if it has never run."""
+    with site.database.snapshot() as connection:
+        reached = progress(connection)
+    return None if reached.as_of_us is None else (reached.now_us - reached.as_of_us) / SECOND_US
+
+
+def catch_up_if_behind(site: Site) -> None:
+    """For a reader that must have current figures, though a scheduler is normally keeping them so.
+
+    It does not wait for a run that is under way: behind a long one, readers would use up the connections.
+    """
+    age_s = derivation_age_s(site)
+    if age_s is None or (age_s > 5 and not _is_under_way(site)):
+        catch_up(site)
+
+
+def _is_under_way(site: Site) -> bool:
+    with site.database.transaction() as connection:
+        return not lock_until_commit(connection, Lock.DERIVATION, wait=False)

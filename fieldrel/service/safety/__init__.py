@@ -1,0 +1,1 @@
+"""Safety functions, as designed and in real use."""

@@ -1,0 +1,79 @@
+"""Safety functions in real use: their figures, alarms and preventive orders."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fieldrel.analytics.safety.assessment import NOTICE
+from fieldrel.clock import MINUTE_US, SECOND_US, from_us, iso
+from fieldrel.derive.cycles import Meter
+from fieldrel.plant.model import Plant
+from fieldrel.service.orders.order_rules import open_preventive
+from fieldrel.service.pipeline.tick import Tick
+from fieldrel.service.safety.design import chosen
+from fieldrel.service.safety.meters import derive_tallies, meters_of
+from fieldrel.service.safety.use import Finding, FunctionInUse, order_topic
+from fieldrel.service.site import Site
+from fieldrel.store import safety as stored
+from fieldrel.store.database import Connection
+from fieldrel.store.derivation import progress
+from fieldrel.wall_clock import now_us
+
+# Wear takes months, so a function is not judged anew at every sample.
+_WHILE_COUNTING_US = 5 * SECOND_US
+_WHILE_IDLE_US = MINUTE_US
+
+
+def derive_safety(tick: Tick) -> None:
+    """Counts the finished hours, and keeps the alarms and orders in step with the findings."""
+    fresh = "safety_meters" not in tick.memory
+    if fresh:
+        tick.memory["safety_meters"] = meters_of(tick.plant)
+    elif not tick.plant.safety_functions:
+        return
+    meters: dict[str, Meter] = tick.memory["safety_meters"]
+    recounted = derive_tallies(tick, meters, check_settings=fresh)
+    orders = stored.safety_orders(tick.connection)
+    due_us = tick.memory.get("safety_due_us", tick.as_of_us)
+    if any(point in tick.changes for meter in meters.values() for point in meter.holds_us):
+        due_us = min(due_us, tick.as_of_us + _WHILE_COUNTING_US)
+    if recounted or due_us <= tick.as_of_us or orders != tick.memory.get("safety_orders"):
+        _act_on_findings(tick, meters, orders)
+        due_us = tick.as_of_us + _WHILE_IDLE_US
+    tick.memory.update(safety_due_us=due_us, safety_orders=orders)
+
+
+def _act_on_findings(tick: Tick, meters: dict[str, Meter], orders: Sequence[stored.SafetyOrder]) -> None:
+    found: dict[str, tuple[str | None, Finding]] = {}
+    for name, function in tick.plant.safety_functions.items():
+        if function.watched:
+            in_use = FunctionInUse(tick.connection, tick.plant, name, tick.as_of_us, meters, orders)
+            in_use.figures()
+            found |= {f"{name}: {finding.title}": (function.asset, finding) for finding in in_use.findings}
+    alarms = {name: stored.SafetyAlarm(asset, one.severity, one.message) for name, (asset, one) in found.items()}
+    alarm_ids = stored.keep_alarms(tick.connection, alarms, tick.as_of_us)
+    open_topics = {order.topic for order in orders if order.active}
+    for name, (asset, finding) in found.items():
+        topic = order_topic(finding.topic)
+        if asset and finding.work and finding.due_us is not None and topic not in open_topics:
+            # With the severity in its key, work whose order was cancelled is asked for again once it is overdue.
+            occasion = alarm_ids[name] if finding.occasion_us is None else f"{finding.occasion_us}-{finding.severity}"
+            key = f"{stored.ORDER_PREFIX}{topic}:{occasion}"
+            if open_preventive(tick.connection, asset, key, finding.work, from_us(finding.due_us)):
+                open_topics.add(topic)
+
+
+def safety_figures(connection: Connection, plant: Plant, as_of_us: int, name: str | None = None) -> dict[str, Any]:
+    """By function, at the `as_of` of derivation."""
+    meters, orders = meters_of(plant), stored.safety_orders(connection)
+    return {
+        key: FunctionInUse(connection, plant, key, as_of_us, meters, orders).figures() for key in chosen(plant, name)
+    }
+
+
+def safety(site: Site, name: str | None = None) -> dict[str, Any]:
+    """All safety functions, or one, as designed and in real use. `catch_up` first for the newest data."""
+    plant = site.plant
+    with site.database.snapshot() as connection:
+        as_of_us = progress(connection).as_of_us or now_us()
+        functions = safety_figures(connection, plant, as_of_us, name)
+    return {"notice": NOTICE, "as_of": iso(as_of_us, plant.site.zone), "safety_functions": functions}

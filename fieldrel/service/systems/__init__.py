@@ -1,0 +1,1 @@
+"""Block diagrams: by design, from the field, as observed and now."""

@@ -1,0 +1,148 @@
+"""What if assets are taken out, or a rate or a repair time changes? Several systems are compared side by side."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from fieldrel.analytics.rbd import DiagramError
+from fieldrel.clock import END_US, HOUR_US, YEAR_H, Window, iso, to_us
+from fieldrel.errors import FieldrelError, not_found
+from fieldrel.plant.model import Plant
+from fieldrel.plant.units import parse_hours, parse_moment, parse_rate
+from fieldrel.service.site import Site
+from fieldrel.service.systems.analysis import classification
+from fieldrel.service.systems.documents import ALL_TIME, field_rates, heading
+from fieldrel.service.systems.model import Rates, Scheme, design_rates, schemes_of
+from fieldrel.service.systems.now import Condition, assets_of, condition_view
+from fieldrel.service.systems.planning import Stretch, joined, outlook
+from fieldrel.service.systems.rates import rates_view
+from fieldrel.wall_clock import now_us
+
+_LONGEST_H = 1e7
+
+
+def parse_time_h(text: str, what: str = "mission time") -> float:
+    try:
+        hours = parse_hours(text)
+    except ValueError as error:
+        raise FieldrelError(f"The {what}: {error}") from None
+    if not 0 < hours <= _LONGEST_H:
+        raise FieldrelError(f"The {what} must be more than zero and at most {_LONGEST_H:,.0f} h, not '{text}'.")
+    return hours
+
+
+def _changes(plant: Plant, written: Iterable[str], key: str) -> dict[str, float]:
+    parse, example = (parse_rate, "0.2/y") if key == "failures_per_h" else (parse_hours, "4h")
+    changes = {}
+    for text in written:
+        name, equals, value = text.rpartition("=")
+        if not equals:
+            raise FieldrelError(f"Write '{text}' as CLASS=VALUE, such as {next(iter(plant.classes), 'ups')}={example}.")
+        if name not in plant.classes:
+            if name in plant.assets:
+                raise FieldrelError(f"'{name}' is an asset. Rates belong to its class, '{plant.assets[name].class_}'.")
+            raise not_found("class", name, plant.classes)
+        try:
+            changes[name] = parse(value)
+        except ValueError as error:
+            raise FieldrelError(f"{name}: {error}") from None
+        if not (1e-9 if key == "mttr_h" else 0) <= changes[name] <= _LONGEST_H:
+            raise FieldrelError(f"{name}: '{value}' is outside what a rate or a repair time can be.")
+    return changes
+
+
+def _work_window(plant: Plant, start: str | None, end: str | None, horizon_h: float) -> Window:
+    try:
+        start_us = to_us(parse_moment(start, plant.site.zone)) if start else now_us()
+        end_us = to_us(parse_moment(end, plant.site.zone)) if end else min(END_US, start_us + int(horizon_h * HOUR_US))
+    except ValueError as error:
+        raise FieldrelError(str(error)) from None
+    if end_us <= start_us:
+        raise FieldrelError("The work must end after it starts, which is now unless 'from' is given.")
+    return Window(start_us, end_us)
+
+
+def what_if(
+    source: Site | Plant,
+    systems: Sequence[str] = (),
+    *,
+    out: Sequence[str] = (),
+    start: str | None = None,
+    end: str | None = None,
+    rates: Sequence[str] = (),
+    mttrs: Sequence[str] = (),
+    mission_h: float = YEAR_H,
+) -> dict[str, Any]:
+    """`rates` and `mttrs` are written CLASS=VALUE. With no `systems`, it takes each that the change touches.
+
+    With a site it starts from the field rates, what is down now and the planned work. With a plant it starts from the
+    design rates, with everything up.
+    """
+    plant = source if isinstance(source, Plant) else source.plant
+    changes = {key: _changes(plant, texts, key) for key, texts in (("failures_per_h", rates), ("mttr_h", mttrs))}
+    for name in out:
+        if name not in plant.assets:
+            raise not_found("asset", name, plant.assets)
+    if (start or end) and not out:
+        raise FieldrelError("'from' and 'to' say when assets are out. Name those assets too.")
+    schemes = schemes_of(plant, list(systems))
+    changed_classes = {name for own in changes.values() for name in own}
+    if not systems and (out or changed_classes):
+        schemes = [scheme for scheme in schemes if _touches(scheme, out, changed_classes)]
+    windows = {s.name: _work_window(plant, start, end, plant.systems[s.name].horizon) for s in schemes if out}
+    outlooks: dict[str, list[Stretch]]
+    if isinstance(source, Plant):
+        before, outlooks = design_rates(plant), {name: [(window, Condition())] for name, window in windows.items()}
+    else:
+        with source.database.snapshot() as connection:
+            before = field_rates(connection, plant, ALL_TIME)
+            outlooks = {s.name: outlook(connection, s, windows[s.name]) for s in schemes if out}
+    after = {
+        name: own.changed(changes["failures_per_h"].get(name), changes["mttr_h"].get(name))
+        for name, own in before.items()
+    }
+    return heading(plant) | {
+        "rates": "design" if isinstance(source, Plant) else "field",
+        "out": list(out),
+        "systems": {
+            scheme.name: {
+                **_standing(scheme, before),
+                "as_is": rates_view(scheme, before, mission_h),
+                "changed": rates_view(scheme, after, mission_h) if changed_classes else None,
+                "while_out": _while_out(scheme, outlooks.get(scheme.name, []), out, after),
+            }
+            for scheme in schemes
+        },
+    }
+
+
+def _touches(scheme: Scheme, assets: Sequence[str], classes: set[str]) -> bool:
+    try:
+        return not (assets_of([scheme]).isdisjoint(assets) and classes.isdisjoint(scheme.classes))
+    except DiagramError:
+        return True  # so that the reason is shown
+
+
+def _standing(scheme: Scheme, rates: Mapping[str, Rates]) -> dict[str, Any]:
+    try:
+        tier = classification(scheme, rates)["tier"]
+        return {
+            "redundancy": scheme.diagram.redundancy(),
+            "single_points": scheme.diagram.single_failures(),
+            "tier": tier,
+        }
+    except DiagramError:  # its views give the reason
+        return {"redundancy": None, "single_points": None, "tier": None}
+
+
+def _while_out(
+    scheme: Scheme, stretches: list[Stretch], out: Sequence[str], rates: Mapping[str, Rates]
+) -> list[dict[str, Any]]:
+    """A now view for each part of the window in which the same assets are down."""
+    zone, views = scheme.plant.site.zone, []
+    for span, condition in joined([(span, condition.with_out(out)) for span, condition in stretches]):
+        sound = condition_view(scheme, Condition(), rates, span.hours)["loss_probability"]
+        view = condition_view(scheme, condition, rates, span.hours)
+        views.append(
+            {"from": iso(span.start_us, zone), "to": iso(span.end_us, zone), **view, "loss_probability_all_up": sound}
+        )
+    return views

@@ -1,0 +1,1 @@
+"""The air in rooms, and what it does to the failure rate."""

@@ -1,0 +1,163 @@
+"""Zones: deriving their hours, and their figures for a window and for now."""
+
+from collections.abc import Collection
+from dataclasses import asdict
+from typing import Any
+
+from fieldrel.analytics.climate.envelopes import QUANTITIES
+from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, XRow, x_figures, x_notes
+from fieldrel.clock import HOUR_US, YEAR_H, Window, iso_or_none
+from fieldrel.derive.spans import merged
+from fieldrel.derive.zone_rollups import Rollup
+from fieldrel.derive.zones import ZoneRules, hour_end, hour_start
+from fieldrel.plant.model import Plant
+from fieldrel.plant.zones import Zone
+from fieldrel.service.pipeline.tick import Tick, fingerprint
+from fieldrel.service.zones.history import ZoneHistory
+from fieldrel.store.database import Connection
+from fieldrel.store.derivation import progress
+from fieldrel.words import number
+
+_STATES: dict[float | None, str] = {1.0: "in_range", 0.0: "out_of_range", None: "unknown"}
+
+
+def derive_zones(tick: Tick) -> None:
+    """Rolls up the hours that have just finished or whose samples changed. The running hour is read from samples."""
+    renewed: set[str] = set()
+    if "zones" not in tick.memory:
+        tick.memory["zones"] = {name: ZoneRules.of(tick.plant, name) for name in tick.plant.zones}
+        subjects = tick.subjects("zone", {name: fingerprint(rules) for name, rules in tick.memory["zones"].items()})
+        renewed = {name for name, subject in subjects.items() if subject.renewed}
+    finished_us = hour_start(tick.as_of_us)
+    for name, rules in tick.memory["zones"].items():
+        history = ZoneHistory(tick.connection, name, rules, tick.expired_to_us)
+        if name in renewed or tick.previous_us is None:
+            history.derive(Window(), tick.as_of_us)
+            continue
+        stale = [*tick.changed(rules.holds_us, rules.reach_us), Window(tick.previous_us, tick.as_of_us)]
+        hours = [(hour_start(window.start_us), min(hour_end(window.end_us), finished_us)) for window in stale]
+        for start_us, end_us in merged(span for span in hours if span[0] < span[1]):
+            history.derive(Window(start_us, end_us), tick.as_of_us)
+
+
+def zone_history(connection: Connection, plant: Plant, name: str) -> ZoneHistory:
+    return ZoneHistory(connection, name, ZoneRules.of(plant, name), progress(connection).expired_to_us)
+
+
+def x_table(zone: Zone) -> tuple[XRow, ...]:
+    if zone.x_factor is None:
+        return ASHRAE_TABLE
+    return tuple(XRow(row.inlet, row.lower or row.value, row.value, row.upper or row.value) for row in zone.x_factor)
+
+
+def base_failures_per_year(plant: Plant, name: str, end_us: int) -> float | None:
+    """What a zone's equipment would have at a steady 20 degC. It is not known if any of it has no design rate.
+
+    The equipment is that which is in service just before `end_us`.
+    """
+    if servers := plant.zones[name].servers:
+        return servers.count * servers.failure_rate * YEAR_H
+    rates = {key: one.design.failures_per_h for key, one in plant.classes.items() if one.zone == name}
+    assets = plant.assets.values() if rates else ()
+    lives = [(rates[asset.class_], asset.service_life) for asset in assets if asset.class_ in rates]
+    each = [rate for rate, life in lives if life.start_us < end_us <= life.end_us]
+    return None if None in each else sum(filter(None, each)) * YEAR_H or None
+
+
+def _availability(in_us: int, out_us: int, required_us: int) -> dict[str, Any]:
+    known_us = in_us + out_us
+    hours_us = {"in_range": in_us, "out_of_range": out_us, "unknown": required_us - known_us}
+    return {
+        "hours": {state: time_us / HOUR_US for state, time_us in hours_us.items()},
+        "functional_availability": in_us / known_us if known_us else None,
+        "coverage": known_us / required_us if required_us else None,
+    }
+
+
+def _notes(zone: Zone, history: ZoneHistory, total: Rollup) -> list[str]:
+    notes = []
+    if not total.duration_us("required"):
+        notes.append("There are no required hours in this window." if zone.required else "There is no data yet.")
+    elif not total.duration_us("in_range") + total.duration_us("out_of_range"):
+        notes.append("No required hour of this window is known, so there is no functional availability.")
+    if not zone.humidity and zone.range.limits.limits_moisture:
+        notes.append(
+            f"The zone has no humidity point, so the limits of {zone.range.envelope} on humidity and dew point are not "
+            "judged. Availability against the whole envelope may be lower."
+        )
+    if len(zone.temperature) > 1 and zone.judge_by == "worst":
+        notes.append("The zone is out of range when any sensor is, and its X-factor follows the hottest.")
+    if partial_us := total.duration_us("partial"):
+        needed = "all" if zone.min_sensors is None else f"at least {zone.min_sensors}"
+        notes.append(
+            f"Some sensors were silent for {number(partial_us / HOUR_US)} h. A quantity is in range only while "
+            f"{needed} of its sensors report, but any known breach counts, so silence can lower the availability."
+        )
+    if history.cuts_expired_hour(Window(total.start_us, total.end_us)):
+        notes.append("The window cuts an hour whose samples have expired. That part of the hour counts as unknown.")
+    return notes
+
+
+def figures_of(plant: Plant, history: ZoneHistory, total: Rollup) -> dict[str, Any]:
+    zone, required_us = plant.zones[history.name], total.duration_us("required")
+    judged = {limit.quantity for limit in history.rules.envelope.limits}
+    table = x_table(zone)
+    x_factor = x_figures(total.exposure, table, base_failures_per_year(plant, history.name, total.end_us))
+    return {
+        **_availability(total.duration_us("in_range"), total.duration_us("out_of_range"), required_us),
+        "quantities": {
+            quantity: _availability(
+                total.duration_us(f"{quantity}_in"), total.duration_us(f"{quantity}_out"), required_us
+            )
+            for quantity in QUANTITIES
+            if quantity in judged
+        },
+        **x_factor,
+        "x_factor_coverage": sum(total.bins_us) / required_us if required_us else None,
+        "notes": _notes(zone, history, total) + x_notes(x_factor, table),
+    }
+
+
+def zone_figures(
+    connection: Connection, plant: Plant, window: Window, zones: Collection[str] | None = None
+) -> dict[str, dict[str, Any]]:
+    """The `zones` part of the metrics document, for a window that does not pass `as_of`."""
+    figures = {}
+    for name in plant.zones if zones is None else zones:
+        history = zone_history(connection, plant, name)
+        own = history.since_first(window)
+        figures[name] = figures_of(plant, history, history.total(history.rollups(own), own))
+    return figures
+
+
+def zone_range(plant: Plant, name: str) -> dict[str, Any]:
+    written = plant.zones[name].range
+    return {"envelope": written.envelope, **asdict(written.limits)}
+
+
+def _known(reading: Any) -> float | None:
+    return None if reading != reading else float(reading)
+
+
+def zones_now(connection: Connection, plant: Plant, as_of_us: int) -> dict[str, dict[str, Any]]:
+    """Each zone's air in the last instant before `as_of_us`."""
+    now = {}
+    for name in plant.zones:
+        history = ZoneHistory(connection, name, ZoneRules.of(plant, name), Window().start_us)
+        (air,) = history.air(Window(as_of_us - 1, as_of_us))
+        state = _STATES[_known(air.verdict[0])] if air.required[0] else "not_required"
+        since_us = history.out_of_range_since_us(as_of_us) if state == "out_of_range" else None
+        now[name] = {
+            "state": state,
+            "since": iso_or_none(since_us, plant.site.zone),
+            "temperature_c": _known(air.temperature_c[0]),
+            "humidity": _known(air.humidity[0]),
+            "dew_point_c": _known(air.dew_point_c[0]),
+            "breaches": [
+                {"quantity": limit.quantity, "side": limit.side, "limit": limit.value, "reading": reading}
+                for limit, readings in air.breaches
+                if (reading := _known(readings[0])) is not None
+            ],
+            "range": zone_range(plant, name),
+        }
+    return now
