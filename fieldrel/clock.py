@@ -1,7 +1,8 @@
 """Instants as whole microseconds since 1970 UTC, so that hours add up exactly. Nothing here reads the clock."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import overload
 
 SECOND_US = 1_000_000
 MINUTE_US = 60 * SECOND_US
@@ -26,9 +27,31 @@ def span_us(duration: timedelta) -> int:
     return duration // _MICROSECOND
 
 
+@overload
+def local(moment: int | datetime, zone: tzinfo) -> datetime: ...
+@overload
+def local(moment: None, zone: tzinfo) -> None: ...
+def local(moment: int | datetime | None, zone: tzinfo) -> datetime | None:
+    """An instant as the clocks of `zone` show it.
+
+    It has a fixed offset, since Python compares and subtracts two times of one zone by their wall clocks, which is
+    wrong across a clock change. The offset is in whole minutes, as RFC 3339 requires.
+    """
+    if moment is None:
+        return None
+    instant = moment if isinstance(moment, datetime) else from_us(moment)
+    offset = instant.astimezone(zone).utcoffset() or timedelta()
+    return instant.astimezone(timezone(offset + -offset % timedelta(minutes=1)))
+
+
+def iso_text(moment: datetime) -> str:
+    """ISO 8601, with UTC written as Z."""
+    return moment.isoformat().replace("+00:00", "Z")
+
+
 def iso(time_us: int, zone: tzinfo = UTC) -> str:
     """ISO 8601 with the offset of `zone`; UTC is written as Z."""
-    return from_us(time_us).astimezone(zone).isoformat().replace("+00:00", "Z")
+    return iso_text(from_us(time_us).astimezone(zone))
 
 
 # Every instant that fieldrel accepts lies between these two, so they also stand for "always" and "never".

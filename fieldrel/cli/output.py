@@ -1,10 +1,11 @@
 """Printing: JSON for programs, tables for people. Users' text is never read as markup or terminal codes."""
 
-import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+
+from fieldrel.documents import as_json
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _LONGEST_FIGURE = 22
@@ -16,7 +17,7 @@ def plain(text: str) -> str:
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+    print(as_json(document, indent=2))
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
