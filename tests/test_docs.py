@@ -18,6 +18,7 @@ EXAMPLE = re.compile(r"^```(python\n|console\n|yaml\n# plant\.yaml)", re.MULTILI
 
 
 def run_console(text, cli, monkeypatch):
+    assert text.startswith("$ "), "a console block starts with a command"
     for example in text.split("$ ")[1:]:
         command, *expected = example.splitlines()
         words = shlex.split(command)
@@ -33,17 +34,19 @@ def run_console(text, cli, monkeypatch):
 def test_examples(page, cli, tmp_path, monkeypatch):
     names, ran = {}, 0
     for language, text in BLOCK.findall(page.read_text()):
-        ran += 1
         if language == "yaml" and text.startswith("# plant.yaml"):
             (tmp_path / "plant.yaml").write_text(text)
             assert load_plant(tmp_path / "plant.yaml").site.name
+            ran += 1
         elif language == "csv":
             (tmp_path / "samples.csv").write_text(text)
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
+            ran += 1
         elif language == "console":
             run_console(text, cli, monkeypatch)
-    assert ran
+            ran += 1
+    assert ran == len(EXAMPLE.findall(page.read_text())), "an example did not run: check the fences around it"
 
 
 def anchors(page):

@@ -157,22 +157,24 @@ def test_times_that_the_standard_library_writes_are_read_back(tmp_path, moments,
 
 
 @pytest.mark.parametrize(
-    ("cells", "numbers"),
+    ("cells", "numbers", "all_bare"),
     [
-        (["1.234", "2,5"], [1234, 2.5]),
-        (["1.234", "2.5"], [1.234, 2.5]),
-        (["1,234", "0,125"], [1.234, 0.125]),
-        (["1,234.5", "1,234", "1'000"], [1234.5, 1234, 1000]),
+        (["1.234", "2,5"], [1234, 2.5], False),
+        (["1.234", "2.5"], [1.234, 2.5], True),
+        (["1,234", "0,125"], [1.234, 0.125], True),
+        (["1,234.5", "1,234", "1'000"], [1234.5, 1234, 1000], False),
         (
             ["1\u00a0234,5", "(20)", "20-", "−3", "1E+03", "１２", "$-4", "7 kW"],
             [1234.5, -20, -20, -3, 1000, 12, -4, 7],
+            False,
         ),
     ],
 )
-def test_the_file_settles_its_decimal_mark(column, cells, numbers):
+def test_the_file_settles_its_decimal_mark(column, cells, numbers, all_bare):
     reader = NumberReader(column(cells), [0])
     assert [reader.parse(cell)[0] for cell in cells] == numbers
-    assert (plain := reader.plain(cells)) is None or plain.tolist() == numbers
+    at_once = reader.plain(cells)
+    assert (None if at_once is None else at_once.tolist()) == (numbers if all_bare else None)
 
 
 def test_an_unsettled_or_mixed_decimal_mark_is_never_guessed(column):

@@ -8,7 +8,7 @@ from fieldrel.clock import SECOND_US
 from fieldrel.ingest.interface import DeviceSilentError
 from fieldrel.wall_clock import now_us
 from tests.support.opcua import node, opcua_server
-from tests.support.opcua_client import Proxy, collecting, probe, source
+from tests.support.opcua_client import Proxy, Recording, collecting, probe, source
 from tests.support.processes import wait_until
 
 ACTIVATE_SESSION_RESPONSE = b"\x01\x00" + (470).to_bytes(2, "little")
@@ -163,14 +163,23 @@ def test_a_dead_subscription_on_a_live_session_is_not_restated_and_is_replaced(p
 
 
 def test_a_report_that_cannot_be_parsed_does_not_leave_the_old_value_standing(plc):
+    def garble_one_report(answer):
+        if b"second" in answer:
+            proxy.garble = None
+        return answer.replace(b"\x06\x00\x00\x00second", b"\xff\xff\xff\x0fsecond")
+
+    sink = Recording()
+    sink.lose = lambda points, reason: None  # so only the connector can end the old value
     plc.set("Garbled", "first")
-    with Proxy(plc.port) as proxy, collecting(source(proxy.url, ["Garbled"])) as sink:
+    with Proxy(plc.port) as proxy, collecting(source(proxy.url, ["Garbled"]), sink):
         sink.wait_for("Garbled", "first")
-        proxy.garble = lambda data: data.replace(b"\x06\x00\x00\x00second", b"\xff\xff\xff\x0fsecond")
+        proxy.garble = garble_one_report
         plc.set("Garbled", "second")
-        wait_until(lambda: any("could not be read" in str(error) for error in sink.errors))
-        proxy.garble = None
         sink.wait_for("Garbled", "second")
+    changes = sink.changes("Garbled")
+    assert [sample.value for sample in changes] == ["first", None, "second"]
+    assert "could not be read" in changes[1].note
+    assert any("could not be read" in str(error) for error in sink.errors)
 
 
 def test_a_restart_that_moves_the_namespace_then_a_wrong_clock_then_a_server_that_is_not_running(tmp_path):
