@@ -101,7 +101,11 @@ def assemble(outages: Sequence[Outage], orders: Sequence[Order], corrections: Se
 
 
 def _dated_into_added(failures: list[Failure], orders: Sequence[Order]) -> list[Failure]:
-    """A failure known only by its day is the one that a person has added in that day, unless it has corrections."""
+    """A failure known only by its day is the one that a person has added in that day, unless it has corrections.
+
+    `_with_orders` cannot do this. It runs before the corrections, so that they can find a dated order's failure. Only
+    after them is it known where an added failure lies, and whether it still counts.
+    """
     added = [failure for failure in failures if failure.origin == "added" and not failure.ruled_out]
     days = {order.id: order.span for order in orders if order.kind == "dated"} if added else {}
     kept = []

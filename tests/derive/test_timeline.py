@@ -116,6 +116,21 @@ def test_a_dated_order_and_a_failure_added_in_its_day_are_one_failure():
     assert outline(timeline) == [(2, 2, "counted"), (3, 5, "dismissed"), (6, 6, "counted")]
 
 
+@pytest.mark.parametrize(
+    ("correction", "failures"),
+    [
+        (Correction(2, "dismiss", (2, 3)), [(2, 2, "dismissed"), (3, 5, "counted")]),
+        (Correction(2, "move", (3, 5), 7, 9), [(2, 2, "counted"), (7, 9, "counted")]),
+    ],
+    ids=["the order's failure is dismissed", "the added failure is moved to another day"],
+)
+def test_a_later_correction_parts_a_dated_order_from_the_failure_added_in_its_day(correction, failures):
+    corrections = [Correction(1, "add", None, 3, 5), correction]
+    _, timeline = derive("r" * 10, orders=[Order(1, "dated", 2, 6)], corrections=corrections)
+    assert outline(timeline) == failures
+    assert [failure.order_ids for failure in timeline.failures] == [[1], []]
+
+
 def test_an_order_from_before_the_signals_began_does_not_count_against_unknown_hours():
     states, timeline = derive("????rrrr", orders=[Order(1, "outage", 1, 2)])
     assert (states, outline(timeline)) == ("????rrrr", [(1, 2, "unobserved")])
