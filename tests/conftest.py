@@ -12,6 +12,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.postgres import embedded_server, new_database, timescale_server
 
+pytest_plugins = ["pytester", "tests.support.skips"]
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -28,15 +30,6 @@ def pytest_configure(config):
     if os.geteuid() == 0 and not config.option.basetemp:
         config.option.basetemp = tempfile.mkdtemp(prefix="fieldrel-pytest-")
         config.add_cleanup(lambda: shutil.rmtree(config.option.basetemp, ignore_errors=True))
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    report = yield
-    if report.skipped and os.environ.get("CI"):
-        report.outcome = "failed"
-        report.longrepr = f"In CI a skipped test is a failure: {report.longrepr}"
-    return report
 
 
 @pytest.fixture(scope="session")
@@ -114,12 +107,3 @@ def cli(tmp_path, monkeypatch, capsys):
         return Outcome(stopped.value.code or 0, *capsys.readouterr())
 
     return run
-
-
-@pytest.fixture(scope="session")
-def public_data():
-    """The folder of public data sets, which are not in the repository."""
-    folder = os.environ.get("FIELDREL_TEST_DATA")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("FIELDREL_TEST_DATA does not name the folder of public data sets")
-    return Path(folder).resolve()
