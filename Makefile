@@ -2,10 +2,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench dashboards
+.PHONY: demo check test lint bench dashboards
 
 demo: .venv/demo.installed
 	$(BIN)/fieldrel demo $(ARGS)
+
+# These tests do not wait, and each worker takes seconds to start, so two are enough.
+check: lint
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 # Most tests wait for servers, so more of them run at once than there are cores.
 test: .venv/dev.installed

@@ -14,6 +14,9 @@ from tests.support.postgres import embedded_server, new_database, timescale_serv
 
 pytest_plugins = ["pytester", "tests.support.skips"]
 
+# Fixtures that start an outside server, a browser or a process.
+SLOW_FIXTURES = {"broker", "browser", "locked_plc", "pglite_url", "shared_plc", "tahu", "timescale_url"}
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -30,6 +33,11 @@ def pytest_configure(config):
     if os.geteuid() == 0 and not config.option.basetemp:
         config.option.basetemp = tempfile.mkdtemp(prefix="fieldrel-pytest-")
         config.add_cleanup(lambda: shutil.rmtree(config.option.basetemp, ignore_errors=True))
+
+
+def pytest_itemcollected(item):
+    if SLOW_FIXTURES.intersection(item.fixturenames):
+        item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

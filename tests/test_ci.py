@@ -8,6 +8,8 @@ import pytest
 
 from tests.support.processes import REPOSITORY
 
+pytestmark = pytest.mark.slow
+
 ON_DATA = "def test_on_data(public_data): assert (public_data / 'set.csv').exists()"
 NOTICE = "Tests on public data sets were skipped (1), because FIELDREL_TEST_DATA is not set."
 

@@ -30,6 +30,7 @@ def run_console(text, cli, monkeypatch):
         assert [line for line in expected if line not in outcome.out] == [], outcome.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name)
 def test_examples(page, cli, tmp_path, monkeypatch):
     names, ran = {}, 0

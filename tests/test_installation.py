@@ -12,6 +12,8 @@ import pytest
 from tests.support.demo import running_demo
 from tests.support.processes import REFERENCE, REPOSITORY, running
 
+pytestmark = pytest.mark.slow
+
 HEAVY = {"apscheduler", "asyncua", "fastapi", "numpy", "paho", "pandas", "psycopg", "pydantic", "pymodbus", "scipy"}
 
 

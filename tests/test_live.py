@@ -12,6 +12,8 @@ from tests.support.mqtt import mosquitto
 from tests.support.opcua import opcua_server
 from tests.support.processes import REFERENCE, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 CONFIRM_S = {"CH-1": 2, "P-1": 0, "UPS-1": 0}
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 CASES = sorted(path.parent for path in (Path(__file__).parent / "reference").glob("*/expected.json"))
 PUBLIC_DATA = "../../data/"
 

@@ -71,6 +71,7 @@ def test_the_bounds_hold_the_true_mtbf_nine_times_in_ten(expected):
     assert held / 20_000 >= 0.9 - 2 * math.sqrt(0.9 * 0.1 / 20_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.5, 1.0, 1.5])
 @pytest.mark.parametrize("repairs", [2, 5, 20, 68, 200])
 def test_lognormal_repairs_that_just_miss_are_seldom_called_met(sigma, repairs):
@@ -173,6 +174,7 @@ hours = st.sampled_from([0.0, 1e-9, 0.5, 7.0, 1e6]) | st.floats(1e-9, 1e7)
 lengths = st.lists(hours, max_size=4)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(hours, hours, hours, lengths, lengths, st.integers(0, 2), st.sampled_from([0, 0.5, 1]), st.floats(0.5, 0.999999))
 def test_any_record_gives_json_with_ordered_bounds_and_a_reason_for_nulls(

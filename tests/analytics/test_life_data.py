@@ -107,6 +107,7 @@ def fleet(random, beta, late):
     return histories
 
 
+@pytest.mark.slow
 def test_a_constant_rate_is_seldom_rejected_even_where_the_window_cuts_lives():
     random = np.random.default_rng(5)
     found = [rate_tests(fleet(random, 1, late=True), METHOD) for _ in range(200)]

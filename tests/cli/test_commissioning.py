@@ -22,6 +22,7 @@ sources:
 """
 
 
+@pytest.mark.slow
 def test_probe_shows_raw_and_decoded_values_without_a_database(cli, write_plant, tmp_path):
     with modbus_server(tmp_path) as device:
         device.set("input", 20, 0x2000, 0x47F1, 0x5B62, 0x5D1B, 0x5B32, 0x4A00)  # 123456, and "[b]" ESC "[2J"

@@ -70,6 +70,7 @@ def test_what_if_by_design(cli, write_plant):
     assert "No redundancy left" in cli("what-if", "cold", "--out", "G1", "--design").out
 
 
+@pytest.mark.slow
 def test_a_system_goes_out_as_a_fault_tree_and_comes_back_as_a_plant(cli, write_plant, tmp_path):
     write_plant(PLANT)
     expected = 1 - (1 - Q**2) * (1 - Q)
@@ -119,6 +120,7 @@ def test_mistakes_are_named(cli, write_plant, arguments, message):
     assert outcome.code == 1 and message in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "message"),
     [
@@ -152,6 +154,7 @@ def test_a_bad_system_is_an_error_with_its_line(cli, write_plant, system, messag
     assert "plant.yaml:14: " in error and message in error
 
 
+@pytest.mark.slow
 def test_the_api_gives_what_the_commands_do(cli, make_site):
     client = TestClient(create_app(make_site(PLANT)), base_url="http://127.0.0.1")
 

@@ -15,6 +15,8 @@ import pytest
 from tests.support.demo import running_demo
 from tests.support.processes import free_port, listening, stop, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def failures_of(demo, asset):
     return demo.get("/api/v1/failures", asset=asset)["items"]

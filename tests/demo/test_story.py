@@ -34,6 +34,7 @@ def test_whatever_the_seed_and_hour_the_only_overlap_is_of_two_chillers():
         assert {first.asset, second.asset} <= set(CHILLERS)
 
 
+@pytest.mark.slow
 def test_whatever_the_day_the_test_of_the_emergency_stop_is_not_overdue():
     for hour in range(0, 3 * 7 * 24, 2):
         end_us = END_US + hour * HOUR_US

@@ -16,6 +16,8 @@ from psycopg.conninfo import make_conninfo
 from tests.support.postgres import new_database
 from tests.support.processes import PEERS, REPOSITORY, free_port, listening, program, stop, wait_until
 
+pytestmark = pytest.mark.slow
+
 BIN = Path(sys.executable).parent
 PASSWORDS = {
     line.removesuffix("="): f"secret-{index}-0123456789"

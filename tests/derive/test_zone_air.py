@@ -47,6 +47,7 @@ def test_a_limit_is_inside_whatever_rounding_does(rules_of, reading):
     assert minutes(rules, 60, f={0: reading, 40: 74.31}) == (40, 20, 0)
 
 
+@pytest.mark.slow
 def test_readings_that_no_air_has_are_unknown(rules_of):
     rules = rules_of("temperature: a, humidity: rh, range: {max: 27, max_humidity: 100%}")
     assert minutes(rules, 60, a={0: 20, 10: -3276.8, 20: "fault", 30: 20}, rh={0: 102, 50: 255}) == (30, 0, 30)

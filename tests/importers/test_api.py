@@ -3,6 +3,8 @@ from fastapi.testclient import TestClient
 
 from fieldrel.web.app import create_app
 
+pytestmark = pytest.mark.slow
+
 TREND = b"time,Value (W)\n03/04/2024 09:00,1500\n03/04/2024 09:30,2500\n"
 
 

@@ -5,6 +5,8 @@ import pytest
 from fieldrel.service.pipeline.derivation import catch_up
 from tests.support.history import deliver, sql
 
+pytestmark = pytest.mark.slow
+
 PLANT = """
     sources: {log: {protocol: import, stale_after: never, points: {t: {}, other: {}}}}
     classes: {pump: {}}

@@ -7,6 +7,8 @@ import pytest
 from fieldrel.web.pages.import_advice import for_the_form
 from tests.support.pages import Page, Visitor
 
+pytestmark = pytest.mark.slow
+
 ORDERS = "order,asset,type,start,downtime\n"
 TYPED = "Type that in the field “Mapping, in YAML”."
 

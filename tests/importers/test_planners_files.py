@@ -10,6 +10,8 @@ from fieldrel.errors import FieldrelError
 from fieldrel.service.figures.metrics import metrics
 from fieldrel.service.imports.files import import_files, undo_import
 
+pytestmark = pytest.mark.slow
+
 ORDERS = """SELECT reference, asset, type, status, to_char(started_at, 'MM-DD HH24:MI'),
                    extract(epoch FROM ended_at - started_at)::float / 3600, cost FROM work_orders ORDER BY id"""
 SAMPLES = "SELECT name, time, value FROM samples JOIN points ON id = point_id ORDER BY name, time"

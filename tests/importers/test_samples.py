@@ -120,6 +120,7 @@ def test_undo_restores_a_devices_sample_and_keeps_a_later_one(site, load, query)
     assert query("SELECT value, note FROM samples ORDER BY time") == [(None, "timeout"), (6, None)]
 
 
+@pytest.mark.slow
 def test_an_export_imports_back_to_the_same_samples(site, query, cli, tmp_path):
     values = [
         0.1 + 0.2,
@@ -162,6 +163,7 @@ def test_an_export_imports_back_to_the_same_samples(site, query, cli, tmp_path):
     assert (tmp_path / "out.csv").read_bytes().decode() == printed
 
 
+@pytest.mark.slow
 def test_the_command_previews_saves_its_mapping_reports_progress_and_undoes(site, query, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(import_command, "_PROGRESS_EVERY_S", 0)
     (tmp_path / "log.csv").write_text("Day,Clock,Reading\n03/04/2024,09:00,74.3\n")

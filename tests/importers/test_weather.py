@@ -96,6 +96,7 @@ def test_a_typical_year_has_no_gaps_between_its_months(climate):
     assert found["failures_per_year"]["value"] == pytest.approx(2 * 1.13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "options", "said"),
     [

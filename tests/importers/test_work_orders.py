@@ -8,6 +8,8 @@ from fieldrel.service.orders.export import export_orders
 from fieldrel.service.orders.fields import NewOrder, OrderFields
 from fieldrel.service.orders.orders import create_order, edit_order
 
+pytestmark = pytest.mark.slow
+
 ORDERS = """SELECT reference, type, status, to_char(started_at, 'MM-DD HH24:MI'),
                    extract(epoch FROM ended_at - started_at)::float / 3600 FROM work_orders ORDER BY id"""
 WHOLE = "SELECT * FROM work_orders ORDER BY id"

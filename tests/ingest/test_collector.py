@@ -26,6 +26,8 @@ from tests.support.marks import on_both_servers
 from tests.support.mqtt import mqtt_plant
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 PLANT = """
 sources:
   a/b:

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -42,6 +43,7 @@ def test_a_reading_from_before_a_gap_does_not_stand_for_those_after_it():
     assert kept(deadband, (3, 1.0), (4, 1.0), (6, 1.0), (7, 1.0)) == [3, 4, 6]
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(1, 40), st.none() | st.integers(0, 6).map(float)), min_size=1), st.booleans())
 def test_the_point_is_known_for_exactly_as_long_and_within_the_band(steps, live):
     deadband, everything, filtered, second = band(2), [], [], 0

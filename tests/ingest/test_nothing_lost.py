@@ -34,6 +34,8 @@ from tests.support.history import sql
 from tests.support.mqtt import mqtt_plant
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 POINTS = "ups.status: {topic: site/ups, value: status, time: ts}, n: {topic: site/ups, value: n, time: ts}"
 
 

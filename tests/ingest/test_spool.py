@@ -56,6 +56,7 @@ def test_a_second_collector_on_one_spool_is_refused(spool, tmp_path):
     assert spool.flush(60)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_nothing_is_acknowledged_or_lost(spool):
     spool.put(early := [Sample("p", 0, 1.0)])
     spool.flush(60)
@@ -71,6 +72,7 @@ def test_a_full_disk_is_named_and_nothing_is_acknowledged_or_lost(spool):
     assert (waiting(spool), spool.problem) == (early + late, None)
 
 
+@pytest.mark.slow
 def test_the_file_shrinks_after_a_backlog(tmp_path):
     spool = Spool(tmp_path, 10**9)
     for _ in range(50):

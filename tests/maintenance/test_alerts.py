@@ -9,6 +9,8 @@ from fieldrel.service.pipeline.derivation import catch_up
 from tests.support.history import at, deliver, moment, sql
 from tests.support.pumps import time
 
+pytestmark = pytest.mark.slow
+
 PLANT = """
 site: {name: Works}
 sources:

@@ -11,6 +11,8 @@ from fieldrel.store.audit import trail
 from tests.support.history import between, deliver, sql
 from tests.support.pumps import PLANT, first_day, order_for, time, with_faults
 
+pytestmark = pytest.mark.slow
+
 
 def failures(site, **filters):
     return list_failures(site, Window(), **filters)["items"][::-1]

@@ -19,6 +19,8 @@ from tests.support.mqtt import mosquitto
 from tests.support.processes import free_port, running, wait_until
 from tests.support.receivers import http_receiver, server_tls, smtp_receiver
 
+pytestmark = pytest.mark.slow
+
 SECRET = "s3cret-of-the-test"
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 
+import pytest
 from fastapi.testclient import TestClient
 
 from fieldrel.clock import Window
@@ -11,6 +12,7 @@ from fieldrel.web.app import create_app
 from tests.support.pumps import PLANT, first_day, order_for, time, with_faults
 
 
+@pytest.mark.slow
 def test_the_command_line_works_an_order_and_corrects_a_failure(make_site, cli):
     site = with_faults(make_site(PLANT), (60, 120))
     made = cli(
@@ -73,6 +75,7 @@ def _exported(make_site, cli):
     return site
 
 
+@pytest.mark.slow
 def test_the_export_holds_no_formula(make_site, cli, tmp_path):
     _exported(make_site, cli)
     rows = list(csv.DictReader(io.StringIO((tmp_path / "orders.csv").read_bytes().decode("utf-8-sig"), newline="")))
@@ -81,6 +84,7 @@ def test_the_export_holds_no_formula(make_site, cli, tmp_path):
     assert [row["failed_at"] for row in rows[1:]] == ["2026-01-01T04:20:00+01:00", "2026-01-05", ""]
 
 
+@pytest.mark.slow
 def test_the_export_reads_back_without_doubling(make_site, cli):
     site = _exported(make_site, cli)
     before = list_orders(site, Window())

@@ -20,6 +20,7 @@ from tests.support.history import between
 from tests.support.pumps import PLANT, first_day, order_for, time, with_faults
 
 
+@pytest.mark.slow
 def test_stepping_through_an_outage_records_each_phase(make_site):
     site = with_faults(make_site(PLANT), (60, 420))
     (order,) = list_orders(site, Window())["items"]
@@ -39,6 +40,7 @@ def test_stepping_through_an_outage_records_each_phase(make_site):
     assert closed["audit"][0]["details"]["changes"]["failure_mode"] == [None, "seal"]
 
 
+@pytest.mark.slow
 def test_skipped_phases_stay_unknown_and_steps_keep_their_order(make_site):
     site = make_site(PLANT)
     order_id = order_for(site, started_at=time(60))["id"]
@@ -56,6 +58,7 @@ def test_skipped_phases_stay_unknown_and_steps_keep_their_order(make_site):
     assert "add up to 3.00 h" in edit_order(site, order_id, "tech", OrderFields(repair_h="3h"))["warnings"][0]
 
 
+@pytest.mark.slow
 def test_taps_at_the_same_moment_make_one_step(make_site):
     site = make_site(PLANT)
     order_id = order_for(site, started_at=time(60))["id"]
@@ -64,6 +67,7 @@ def test_taps_at_the_same_moment_make_one_step(make_site):
     assert [step["phase"] for step in get_order(site, order_id)["steps"]] == ["travel"]
 
 
+@pytest.mark.slow
 def test_closing_cannot_hide_an_open_outage(make_site):
     site = make_site(PLANT)
     order_id = order_for(site, started_at=time(60))["id"]
@@ -75,6 +79,7 @@ def test_closing_cannot_hide_an_open_outage(make_site):
     assert first_day(site, "F/1") == (1, 2, 0)
 
 
+@pytest.mark.slow
 def test_closing_or_cancelling_leaves_a_failure_of_the_signals_as_it_is(make_site):
     site = with_faults(make_site(PLANT), (60, None))
     (order,) = list_orders(site, Window(), status="active")["items"]
@@ -85,6 +90,7 @@ def test_closing_or_cancelling_leaves_a_failure_of_the_signals_as_it_is(make_sit
     assert first_day(site, "A") == (1, 23, 0)
 
 
+@pytest.mark.slow
 def test_no_change_of_status_invents_down_time(make_site):
     site = make_site(PLANT)
     dated = order_for(site, started_at="2026-01-01")["id"]
@@ -118,6 +124,7 @@ def test_a_planned_window_is_no_failure_and_warns_of_what_it_exposes(make_site):
         close_order(site, first["id"], "tech")
 
 
+@pytest.mark.slow
 def test_an_order_that_overlaps_a_derived_failure_is_that_failure(make_site):
     site = with_faults(make_site(PLANT), (60, 120))
     order = order_for(site, "A", started_at=time(50), ended_at=time(200))
@@ -125,6 +132,7 @@ def test_an_order_that_overlaps_a_derived_failure_is_that_failure(make_site):
     assert (first_day(site, "A"), list_orders(site, Window())["total"]) == ((1, 1, 0), 1)
 
 
+@pytest.mark.slow
 def test_bad_orders_are_refused_and_leave_nothing(make_site):
     site = make_site(PLANT)
     for fields, said in [

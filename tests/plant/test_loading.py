@@ -86,6 +86,7 @@ def test_aliases_that_multiply_and_deep_nesting_are_refused(write_plant, monkeyp
         load_plant(write_plant("systems: " + "[" * 100_000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PLANTS, ids=lambda path: path.parent.name)
 def test_reference_plants_load_and_fit_the_json_schema(path):
     written = json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str))
@@ -93,11 +94,13 @@ def test_reference_plants_load_and_fit_the_json_schema(path):
     jsonschema.validate(written, plant_schema())
 
 
+@pytest.mark.slow
 def test_the_json_schema_refuses_an_unknown_key():
     with pytest.raises(jsonschema.ValidationError, match="mtfb"):
         jsonschema.validate({"site": {"name": "S"}, "classes": {"c": {"design": {"mtfb": "1y"}}}}, plant_schema())
 
 
+@pytest.mark.slow
 def test_init_writes_a_plant_that_checks_and_overwrites_nothing(cli, tmp_path):
     assert cli("init", "new site").code == 0
     path = tmp_path / "new site/plant.yaml"

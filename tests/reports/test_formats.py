@@ -105,6 +105,7 @@ def test_simulated_data_is_labelled_on_every_page_and_sheet():
     assert SIMULATED not in Page(write_html(report, IMPRINT)).texts
 
 
+@pytest.mark.slow
 def test_a_pdf_says_where_it_cuts_a_long_table_and_a_spreadsheet_does_not_cut():
     report = Report("T", "S", [Table("", ["n"], [[n] for n in range(pdf.MOST_ROWS + 1)])])
     assert "the first 2,000 of 2,001 rows" in pdf_text(pdf.write_pdf(report, IMPRINT))

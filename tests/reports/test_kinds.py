@@ -49,6 +49,7 @@ def rows_of(site, kind, start, end, **options):
     return sheets(make_report(site, kind, Request(site.window(start, end), **options), "xlsx"))
 
 
+@pytest.mark.slow
 def test_the_rtu_fleet_pdf_shows_the_cesi_table_with_all_four_targets_met(cli, database_url, tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "reference" / "rtu-fleet", tmp_path, dirs_exist_ok=True)
     assert cli("import", "work-orders", "work-orders.csv").code == 0
@@ -164,6 +165,7 @@ def test_a_site_with_no_record_gives_every_report(make_site, plant):
         assert "100 %" not in text
 
 
+@pytest.mark.slow
 def test_the_api_serves_each_format_as_a_download(site):
     client = TestClient(create_app(site), base_url="http://127.0.0.1")
     kinds = {item["kind"]: item["takes"] for item in client.get("/api/v1/reports").json()["items"]}
@@ -176,6 +178,7 @@ def test_the_api_serves_each_format_as_a_download(site):
     assert [client.get(f"/api/v1/reports/{path}").status_code for path in asked] == [404, 404, 404, 400, 400]
 
 
+@pytest.mark.slow
 def test_the_command_line_refuses_plainly_and_leaves_nothing_behind(site, cli, tmp_path):
     assert "must end in .pdf, .xlsx or .html" in cli("report", "monthly", "-o", "report.docx").err
     assert "Choose from: conformance, monthly" in cli("report", "montly", "-o", "report.pdf").err

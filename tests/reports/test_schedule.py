@@ -30,6 +30,7 @@ def collect(folder):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "made"),
     [

@@ -166,6 +166,7 @@ def test_an_asset_added_after_samples_expired_is_not_in_service_before_that(make
     assert (found.in_service_h, found.unknown_h) == (30 * 24, 0)
 
 
+@pytest.mark.slow
 def test_samples_that_expired_by_a_clock_far_ahead_do_not_freeze_the_record(make_site):
     site = make_site(PLANT + "storage: {keep_samples: 30d}")
     levels(site, (0, 0))
@@ -189,6 +190,7 @@ def test_a_reader_does_not_queue_behind_a_long_derivation(make_site):
     assert derivation_age_s(site) < 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("undoing", [False, True])
 def test_an_import_of_orders_and_derivation_do_not_deadlock(make_site, tmp_path, undoing):
     site, file = make_site(PLANT), tmp_path / "orders.csv"

@@ -14,6 +14,8 @@ from tests.service import oracle
 from tests.support.history import at, between, deliver, minute_of, moment, sql
 from tests.support.marks import on_both_servers
 
+pytestmark = pytest.mark.slow
+
 LENGTH = 240
 POINTS = ("fault", "run", "service")
 STATES = ("running", "standby", "failed", "maintenance", "unknown")

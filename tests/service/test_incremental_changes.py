@@ -10,6 +10,8 @@ from fieldrel.store.samples import note_changes, point_ids
 from tests.service.test_incremental import LENGTH, POINTS, Case, derived, random_claim
 from tests.support.history import at, deliver, moment, sql
 
+pytestmark = pytest.mark.slow
+
 MIDNIGHT = 120  # in the site's zone
 
 

@@ -13,6 +13,8 @@ from fieldrel.service.safety.functions import safety
 from fieldrel.web.app import create_app
 from tests.support.history import at, deliver, moment, sql
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = Path(__file__).parents[2] / "examples/cutting-machine"
 DAY = 1440
 MACHINE = """

@@ -1,8 +1,12 @@
 import threading
 from contextlib import closing
 
+import pytest
+
 from fieldrel.runtime.scheduler import Job, Scheduler
 from tests.support.processes import wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_slow_job_has_its_skipped_turns_counted_and_a_failing_one_holds_up_no_other(make_site):

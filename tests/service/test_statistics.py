@@ -19,6 +19,8 @@ from fieldrel.web.app import create_app
 from tests.support.history import at, between, deliver
 from tests.support.reporting import add_order
 
+pytestmark = pytest.mark.slow
+
 PLANT = """
 site: {name: Works, timezone: Europe/Rome}
 sources: {log: {protocol: import, stale_after: never, points: {fault: {}, run: {}}}}

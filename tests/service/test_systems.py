@@ -117,6 +117,7 @@ def test_with_no_design_the_field_stands_alone_and_no_failure_is_no_rate(record)
     )
 
 
+@pytest.mark.slow
 def test_observed_outages_have_their_cause_and_unknown_is_neither(record):
     rows = [("a", 60, 1), ("b", 120, 1), ("b", 150, 0), ("b", 180, None), ("a", 240, 0), ("b", 270, 0)]
     rows += [("x", 300, 2), ("a", 300, 1), ("x", 360, 0), ("a", 360, 0), ("x", 540, 1)]
@@ -144,6 +145,7 @@ def test_an_outage_on_the_edge_of_two_windows_counts_in_the_one_where_it_begins(
     assert (after["outages"], after["hours"]["down"]) == ([], 0)
 
 
+@pytest.mark.slow
 def test_an_outage_that_ends_with_the_window_is_finished_in_it(record):
     site = record([("x", 60, 1), ("x", 120, 0)], 600)
     document = metrics(site, between(0, 120))
@@ -153,6 +155,7 @@ def test_an_outage_that_ends_with_the_window_is_finished_in_it(record):
     assert views(site, "single", between(0, 60))["observed"]["outages"] == []
 
 
+@pytest.mark.slow
 def test_a_failure_of_unknown_length_is_not_taken_as_up_time_of_its_system(record):
     site = record([], 600)
     order = """INSERT INTO work_orders (asset, origin, type, status, started_at, ended_at)
@@ -170,6 +173,7 @@ def test_a_failure_of_unknown_length_is_not_taken_as_up_time_of_its_system(recor
     assert (single["availability"], single["mttr_h"], single["mtbf_h"], single["outage_count"]) == (0.9, 1, None, None)
 
 
+@pytest.mark.slow
 def test_an_asset_that_never_reported_is_unknown_only_until_it_is_retired(record):
     plant = PLANT.replace(
         "B: {class: ups, failed: b == 1, maintenance: b == 2}", "B: {class: ups, retired: 2026-01-01T04:00}"
@@ -206,6 +210,7 @@ def test_the_field_view_says_that_it_counts_on_a_retired_asset(record):
     assert "count on 'B', though retired" in views(site, "pair")["field"]["notes"][-1]
 
 
+@pytest.mark.slow
 def test_observed_hours_agree_with_a_minute_by_minute_count(record):
     random, rows, states, minutes = Random(5), [], dict.fromkeys("abx", 0), {"up": 0, "down": 0, "unknown": 0}
     for minute in range(1, 400):
@@ -219,6 +224,7 @@ def test_observed_hours_agree_with_a_minute_by_minute_count(record):
     assert {key: 60 * hours[key] for key in minutes} == pytest.approx(minutes)
 
 
+@pytest.mark.slow
 def test_now_counts_only_on_what_is_known_to_be_up(record):
     site = record([("a", 10, 1), ("a", 20, 0), ("b", 30, None), ("a", 40, 2), ("b", 50, 1)], 60)
     assert [
@@ -238,12 +244,14 @@ def test_now_counts_only_on_what_is_known_to_be_up(record):
     assert "A: FAILED" in system_drawing(site, "pair", between(0, 15))
 
 
+@pytest.mark.slow
 def test_a_system_has_no_hours_and_is_not_down_before_it_is_commissioned(record):
     site = record([], 600, PLANT.replace("X: {", "X: {in_service: 2026-01-01T04:00, "))
     assert views(site, "hall")["observed"]["hours"] == {"up": 6, "down": 0, "unknown": 0, "down_for_work": 0}
     assert now_at(site, 60)["hall"]["summary"] == "Not in service"
 
 
+@pytest.mark.slow
 def test_a_system_that_cannot_be_solved_leaves_the_others_standing(record):
     wide = "      wide: {at_least: 1100, of: [" + ", ".join(["{parts: ups}"] * 2200) + "]}\n"
     deep = "".join(f"      s{n}: {{series: [s{n + 1}]}}\n" for n in range(101)) + "      s101: {series: [A]}\n"

@@ -16,6 +16,8 @@ from fieldrel.web.app import create_app
 from tests.support.history import at, between, deliver, moment, sql
 from tests.support.marks import on_both_servers
 
+pytestmark = pytest.mark.slow
+
 SOURCES = "sources: {s: {protocol: import, stale_after: 5h, points: {a: {}, b: {}, rh: {}, fault: {}}}}\n"
 HALL = (
     SOURCES

@@ -8,6 +8,8 @@ from tests.support.history import deliver, sql
 from tests.support.postgres import new_database
 from tests.support.processes import REFERENCE
 
+pytestmark = pytest.mark.slow
+
 DAY = ("metrics", "--from", "2026-01-01", "--to", "2026-01-02", "--json")
 ODD_TEXT = "tab\there\nnew line \\. \\N Ünï"
 

@@ -1,12 +1,15 @@
 import io
 from contextlib import suppress
 
+import pytest
 from psycopg.errors import LockNotAvailable
 
 from fieldrel.store.backup import dump
 from fieldrel.store.retention import remove_samples
 from tests.support.history import at, deliver
 from tests.support.marks import on_both_servers
+
+pytestmark = pytest.mark.slow
 
 DAY = 1440
 

@@ -16,6 +16,8 @@ from fieldrel.store.embedded import EmbeddedServer
 from tests.support.postgres import QUICK
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "a folder with spaces, 'quotes', $signs and a name that is far too long for the path of a Unix socket"
 
 

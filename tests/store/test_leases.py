@@ -1,9 +1,13 @@
 from contextlib import closing
 
+import pytest
+
 from fieldrel.store.database import Lock
 from fieldrel.store.leases import Leases
 from tests.support.history import sql
 from tests.support.processes import wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_name_has_one_holder_and_passes_on_when_it_is_given_up(make_site):

@@ -9,6 +9,8 @@ from fieldrel.store.samples import write_samples
 from tests.support.history import START_US, sql
 from tests.support.marks import on_both_servers
 
+pytestmark = pytest.mark.slow
+
 
 @on_both_servers
 def test_any_mix_of_samples_is_stored_once_and_the_later_delivery_wins(make_site):

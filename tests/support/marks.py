@@ -1,3 +1,5 @@
 import pytest
 
-on_both_servers = pytest.mark.parametrize("server_url", ["embedded", "timescale"], indirect=True)
+on_both_servers = pytest.mark.parametrize(
+    "server_url", ["embedded", pytest.param("timescale", marks=pytest.mark.slow)], indirect=True
+)

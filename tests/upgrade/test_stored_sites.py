@@ -12,6 +12,8 @@ from tests.support.history import sql
 from tests.support.marks import on_both_servers
 from tests.upgrade.keep import PASSWORD, WINDOW
 
+pytestmark = pytest.mark.slow
+
 STORED = sorted(Path(__file__).parent.glob("schema-*"))
 # Wording may change, and so may the numbers that come from seeded draws when NumPy changes its generator.
 FREE = {"notes", "reason", "summary", "intervals"}

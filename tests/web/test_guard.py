@@ -10,6 +10,8 @@ from fieldrel.web import guard
 from fieldrel.web.app import create_app
 from tests.support.history import sql
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "a long password"
 ACKNOWLEDGE = "/api/v1/alarms/1/acknowledge"
 

@@ -10,6 +10,8 @@ import pytest
 from fieldrel.plant.loading import load_plant
 from tests.support.demo import running_demo
 
+pytestmark = pytest.mark.slow
+
 # Names and ids that exist, so that requests get past the look-up and into the code behind it.
 CONFIG = """
 [dictionaries]

@@ -59,6 +59,7 @@ def test_the_overview_says_what_is_down_and_what_to_fix_first(works):
     assert [(row["Class"], row["Verdict"]) for row in works.table("/", "targets")] == [("pump", "Missed")]
 
 
+@pytest.mark.slow
 def test_a_correction_reaches_the_overviews_verdicts_at_once(works):
     def mtbf_h():
         return float(works.table("/", "targets")[0]["Measured, h"])
@@ -76,6 +77,7 @@ def test_an_asset_that_was_never_heard_has_dashes_with_reasons_and_no_zeros(work
     assert all(reason.endswith(".") for reason in reasons)
 
 
+@pytest.mark.slow
 def test_what_if_answers_whether_an_asset_may_be_taken_out(works):
     assert "No. cooling would be down." in works.page("/what-if", out="B").text
     assert "No system in the plant file depends on this." in works.page("/what-if", out="spare").text
@@ -85,6 +87,7 @@ def test_what_if_answers_whether_an_asset_may_be_taken_out(works):
     assert float(row["Down a year, changed, h"]) < float(row["Down a year, h"]) / 10
 
 
+@pytest.mark.slow
 def test_what_if_does_not_say_that_a_system_down_or_unknown_depends_on_nothing(works):
     def depends_on(out, system):
         return works.table("/what-if", "out", out=out, system=system)[0]["Would depend on"]
@@ -125,6 +128,7 @@ def test_figures_follow_the_range_and_lead_to_their_failures(make_site):
     assert (trend["name"], trend["x"][1:3]) == ("Unknown time", ["2026-01-01T15:00:00", "2026-01-01T17:24:00"])
 
 
+@pytest.mark.slow
 def test_a_relative_range_counts_back_from_now_and_is_kept_by_links(make_site):
     site = with_faults(make_site(PLANT), (60, 120))
     order_for(site, started_at="now")
@@ -135,6 +139,7 @@ def test_a_relative_range_counts_back_from_now_and_is_kept_by_links(make_site):
     assert "/asset?from=now-7d&name=F%2F1" in page.values("a", "href")
 
 
+@pytest.mark.slow
 def test_lists_are_paged_and_searched_and_their_csv_has_every_row(make_site):
     site = with_faults(make_site(PLANT), *((10 * n, 10 * n + 5) for n in range(1, 61)))
     order_for(site, started_at=time(5), ended_at=time(6), failure_mode="=HYPERLINK(1)")
@@ -147,6 +152,7 @@ def test_lists_are_paged_and_searched_and_their_csv_has_every_row(make_site):
     assert "Nothing matches this search." in visitor.page("/failures", failures_q="zzz").text
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(1, 10**9), st.sampled_from(State)), min_size=1, max_size=40))
 def test_a_thinned_timeline_hides_no_state_however_short(lengths):
     edges_us = np.cumsum([0, *(length_us for length_us, _ in lengths)])
@@ -160,6 +166,7 @@ def test_a_thinned_timeline_hides_no_state_however_short(lengths):
         assert sum(last - first for first, last in stretches) <= sum(own) + 0.0401 * len(own)
 
 
+@pytest.mark.slow
 def test_markup_in_any_name_or_note_stays_text_on_every_page(make_site):
     site = with_marked_history(make_site(MARKED_PLANT))
     visitor = Visitor(site)
@@ -194,6 +201,7 @@ def test_markup_in_any_name_or_note_stays_text_on_every_page(make_site):
                 assert visitor.get(link).headers["content-type"].startswith("text/csv"), link
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", ["site: {name: New}", PLANT], ids=["no assets", "no data"])
 def test_an_empty_plant_says_what_to_do_next_and_every_page_opens(make_site, plant):
     visitor = Visitor(make_site(plant.replace(", in_service: 2026-01-01", "")))
@@ -203,6 +211,7 @@ def test_an_empty_plant_says_what_to_do_next_and_every_page_opens(make_site, pla
     assert len(dict(visitor.every_page())) > 12
 
 
+@pytest.mark.slow
 def test_banners_tell_of_a_stopped_feed_a_refused_file_and_simulated_data(make_site):
     site = make_site(PLANT.replace("name: Works", "name: Works, simulated: true"))
     visitor = Visitor(site)
@@ -216,6 +225,7 @@ def test_banners_tell_of_a_stopped_feed_a_refused_file_and_simulated_data(make_s
     assert " ".join(site.file.refusal.split()) in visitor.page("/fleet").text
 
 
+@pytest.mark.slow
 def test_a_source_that_nobody_collects_is_silent_on_every_page(make_site):
     site = make_site(
         "sources: {plc: {protocol: modbus, url: 'tcp://127.0.0.1:1', points: {x: {table: coil, address: 0}}}}"
@@ -226,6 +236,7 @@ def test_a_source_that_nobody_collects_is_silent_on_every_page(make_site):
     assert (row["Health"], row["Last good reading"], row["Reconnects"]) == ("Silent", "", "")
 
 
+@pytest.mark.slow
 def test_errors_are_pages_for_people_and_json_for_programs(works):
     for path, query, status, words in (
         ("/nowhere", {}, 404, "There is no page at this address."),
@@ -244,6 +255,7 @@ def test_errors_are_pages_for_people_and_json_for_programs(works):
     assert all(path.startswith(("/api/", "/metrics", "/healthz", "/readyz")) for path in works.app.openapi()["paths"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ends", [{"to": "1990-01-01"}, {"from": "2150-01-01"}, {"from": "now-999999y"}])
 def test_a_range_with_no_data_opens_every_page(make_site, ends):
     visitor = Visitor(with_marked_history(make_site(MARKED_PLANT)))

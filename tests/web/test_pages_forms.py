@@ -11,6 +11,8 @@ from fieldrel.service.orders.orders import edit_order, get_order, list_orders
 from tests.support.pages import MARKED_PLANT, Page, Visitor, with_marked_history
 from tests.support.pumps import PLANT, first_day, order_for, time, with_faults
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "correct horse"
 
 

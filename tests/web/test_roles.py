@@ -2,11 +2,14 @@
 
 import re
 
+import pytest
 from fastapi.testclient import TestClient
 
 from fieldrel.service.admin import access
 from fieldrel.web.app import create_app
 from tests.web.routes import routes
+
+pytestmark = pytest.mark.slow
 
 PUBLIC = re.compile(r"/healthz|/readyz|/sign-in|/static/.*")
 FOR_ADMINS = re.compile(r"(/api/v1/(users|tokens|audit|alerts/test)|/admin)(/.*)?")

@@ -11,9 +11,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import psycopg
+import pytest
 
 from tests.support.modbus import modbus_server
 from tests.support.processes import free_port, running, wait_until
+
+pytestmark = pytest.mark.slow
 
 PLANT = """
 sources:

@@ -99,6 +99,7 @@ def test_draws_and_importance_treat_the_group_as_one_block():
     assert diagram.cut_sets(units) == [(("c",), close(0.01 / 1.01)), (("a", "b"), None)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [2e-3, 1e-7])
 def test_simulation_agrees_with_the_chain_within_its_error(rate, monkeypatch):
     structure = Series([Standby([Series(["a", "b"]), "c", "d"], dormant_per_h=rate / 5), "e"])
@@ -125,6 +126,7 @@ def test_a_group_with_too_many_states_is_simulated_and_says_so():
     assert abs(simulated.unavailability - exact) < 4 * simulated.standard_error < 0.1 * exact
 
 
+@pytest.mark.slow
 def test_a_simulation_that_is_heading_past_its_limit_is_refused_at_a_tenth_of_it(monkeypatch):
     listed, moves = [], StandbyModule.moves
 

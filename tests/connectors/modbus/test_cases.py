@@ -26,6 +26,7 @@ def cases_with(name):
     return pytest.mark.parametrize("case", sorted(path.parent.name for path in CASES.glob(f"*/{name}")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["tcp", "rtu+tcp"])
 @cases_with("expected.yaml")
 def test_reading(case, scheme, tmp_path):

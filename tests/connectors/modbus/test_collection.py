@@ -15,6 +15,8 @@ from tests.support.collection import collecting, values
 from tests.support.modbus import modbus_server, proxy_to
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 # A zero read by mistake would be a failure, and so would almost any other number.
 PLANT = """
 sources:

@@ -12,6 +12,8 @@ from tests.support.modbus import SILENT, modbus_server, proxy_to
 from tests.support.modbus_client import polling, source
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"timeout": "250ms", "pause_after_timeout": "50ms"}
 on_both_framings = pytest.mark.parametrize("scheme", ["tcp", "rtu+tcp"])
 

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -8,6 +9,7 @@ SIZES = {"uint16": 1, "float32": 2, "int64": 4}
 registers = st.tuples(st.sampled_from(["holding", "input"]), st.integers(0, 300), st.sampled_from(list(SIZES)))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.lists(registers, min_size=1, max_size=40), st.integers(4, 125), st.integers(0, 124))
 def test_each_point_is_read_whole_and_once_within_the_limits(rows, max_registers, max_gap):

@@ -27,6 +27,8 @@ from tests.support.history import sql
 from tests.support.mqtt import mosquitto, mqtt_plant
 from tests.support.processes import program, wait_until
 
+pytestmark = pytest.mark.slow
+
 both_versions = pytest.mark.parametrize("version", ["version: 3.1.1", "version: 5"])
 WILL = "last_will: {topic: site/state, online: online}"
 UNTIMED = "ups.status: {topic: site/ups}"

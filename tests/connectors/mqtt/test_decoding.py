@@ -106,6 +106,7 @@ def test_a_time_that_cannot_be_believed_gives_way_to_the_time_of_arrival(time):
     assert "source time" in sample.note
 
 
+@pytest.mark.slow
 @given(st.binary() | st.from_regex(rb'\{"a": [-0-9e."\[\]]{1,9}, "t": "?[-0-9e.:TZ+]{1,30}"?\}', fullmatch=True))
 def test_no_payload_raises_or_gives_a_value_that_cannot_be_stored(payload):
     for sample in read(payload)[0] + read(payload, value="a", time="t")[0]:

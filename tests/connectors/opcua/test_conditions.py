@@ -1,5 +1,7 @@
 """Alarms and Conditions, against node-opcua."""
 
+import pytest
+
 from tests.support.opcua import node, opcua_server
 from tests.support.opcua_client import Proxy, collecting, probe, source
 from tests.support.processes import wait_until
@@ -46,6 +48,7 @@ def test_an_alarm_whose_events_never_arrive_is_still_followed(plc):
         assert sink.wait_for("Mute", 1).good
 
 
+@pytest.mark.slow
 def test_conditions_outside_the_address_space_are_known_from_a_refresh(tmp_path):
     with opcua_server(tmp_path) as plc, Proxy(plc.port) as proxy:
         plc.ask("alarm", name="Active", active=True)

@@ -78,6 +78,7 @@ def test_a_hold_ends_at_the_last_sign_of_life():
     assert not dating.restate(T0 + 60 * SECOND_US, 0)
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(1, 30), st.none() | st.integers(-120, 120)), max_size=30))
 def test_whatever_the_source_clock_does_values_stay_in_the_order_reported_and_out_of_the_future(steps):
     dating, now_us, samples = Dating({"p": 10 * SECOND_US}, T0), T0, []

@@ -6,6 +6,8 @@ from tests.support.opcua import node
 from tests.support.opcua_client import probe, source
 from tests.support.processes import free_port
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_probe_shows_raw_and_decoded_values_and_what_is_wrong(plc):
     plc.set("Bearing", 412, type="Int16")

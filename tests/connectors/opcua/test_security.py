@@ -18,6 +18,8 @@ from tests.support.opcua import opcua_server
 from tests.support.opcua_client import Proxy, collecting, probe, source
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 POLICIES = ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"]
 PASSWORD = "pässword-7c1f"
 NOW = datetime(2030, 1, 1, tzinfo=UTC)

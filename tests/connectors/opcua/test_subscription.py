@@ -11,6 +11,8 @@ from tests.support.opcua import node, opcua_server
 from tests.support.opcua_client import Proxy, Recording, collecting, probe, source
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 ACTIVATE_SESSION_RESPONSE = b"\x01\x00" + (470).to_bytes(2, "little")
 YEAR_2000_MS = 946_684_800_000
 

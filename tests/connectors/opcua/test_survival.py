@@ -19,6 +19,8 @@ from tests.support.opcua import OpcuaServer, node
 from tests.support.opcua_client import Proxy, probe
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.slow
+
 # The binary encoding ids of requests, from the OPC Foundation's NodeIds.csv.
 CALL = 712
 READING_SERVICES = {
