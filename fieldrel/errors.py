@@ -1,11 +1,71 @@
-"""Errors whose text is meant for the user."""
+"""Errors whose text is meant for the user, and the advice that such a text carries."""
 
 import difflib
-from collections.abc import Iterable
+import shlex
+from collections.abc import Callable, Iterable
+from typing import Self
+
+
+class Advice:
+    """An option that would put something right, such as `Advice("date_order", "dmy", "mdy")`.
+
+    The option is a parameter or a path in a mapping: `force`, `columns.time`, `defaults.type`, `values.type.PM01`.
+    Several values are alternatives, but those of a column are the headers of a date and a time. A `verb` is the
+    command line's word before the option. A page puts its own there, such as "tick".
+    """
+
+    def __init__(self, option: str, *values: str, verb: str = "") -> None:
+        self.option, self.values, self.verb = option, values, verb
+
+
+def _as_flags(advice: Advice) -> str:
+    match advice.option.split(".", 2):
+        case ["values", field, word]:
+            meaning = f"{field}:{word}={advice.values[0]}"
+            flags = "--value " + (shlex.quote(meaning) if "'" in meaning else f"'{meaning}'")
+        case [section, field]:
+            flags = " ".join(f"--{section[:-1]} {shlex.quote(f'{field}={value}')}" for value in advice.values)
+        case _:
+            flag = f"--{advice.option.replace('_', '-')}"
+            flags = " or ".join(f"{flag} {value}" for value in advice.values) or flag
+    return f"{advice.verb} {flags}".lstrip()
+
+
+class Message(str):
+    """A text with advice in it. As a string it names the command line's flags. Others word its `parts` their own way.
+
+    An f-string keeps only the string. To add to a message or an error, make it a piece of a new message.
+    """
+
+    parts: list[str | Advice]
+
+    def __new__(cls, *pieces: str | Advice | Exception) -> Self:
+        parts: list[str | Advice] = []
+        for piece in pieces:
+            if isinstance(piece, Exception):
+                piece = next((text for text in piece.args if isinstance(text, Message)), str(piece))
+            parts += piece.parts if isinstance(piece, Message) else [piece]
+        message = super().__new__(cls, "".join(_as_flags(part) if isinstance(part, Advice) else part for part in parts))
+        message.parts = parts
+        return message
+
+    @classmethod
+    def joined(cls, separator: str, pieces: Iterable[str | Advice]) -> Self:
+        return cls(*[part for piece in pieces for part in (separator, piece)][1:])
+
+    @property
+    def advice(self) -> list[Advice]:
+        return [part for part in self.parts if isinstance(part, Advice)]
+
+    def worded(self, wording: Callable[[Advice], str]) -> str:
+        return "".join(wording(part) if isinstance(part, Advice) else part for part in self.parts)
 
 
 class FieldrelError(Exception):
     """Something that the user can put right. The text names the cause and the place."""
+
+    def __init__(self, *pieces: str | Advice | Exception) -> None:
+        super().__init__(Message(*pieces))
 
 
 class NotFoundError(FieldrelError):

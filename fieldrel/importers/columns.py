@@ -1,14 +1,13 @@
 """Which column holds which field: by the mapping first, then by known names."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 
-from fieldrel.errors import FieldrelError, likely_fix
+from fieldrel.errors import Advice, FieldrelError, likely_fix
 from fieldrel.importers.formats.table import Chunk, Table, trim
 from fieldrel.importers.mapping import Mapping
 
@@ -51,11 +50,11 @@ class Names:
 
     @cached_property
     def _by_loose(self) -> dict[str, str | None]:
-        found: dict[str, str | None] = {}
+        names: dict[str, str | None] = {}
         for name in self.names:
             key = loose(name)
-            found[key] = None if key in found else name
-        return found
+            names[key] = None if key in names else name
+        return names
 
     def find(self, written: str) -> str | None:
         for name in (written, written.removeprefix("'")):
@@ -124,16 +123,14 @@ class Columns:
         default = options.defaults.get(name, "")
         return [words.get(cell.strip().casefold(), trim(cell) or default) for cell in cells]
 
-    def option(self, name: str, index: int) -> str:
-        """The option that takes a field from a column, as it is typed."""
-        return f"--column {shlex.quote(f'{name}={self.table.header[index]}')}"
+    def advice(self, name: str, *indexes: int) -> Advice:
+        """To take a field from a column, or from a date's and a time's."""
+        return Advice(f"columns.{name}", *(self.table.header[index] for index in indexes))
 
     def require(self, name: str) -> None:
         if name not in self:
-            raise FieldrelError(
-                f"{self.table.name}: no column is known to hold '{name}'. Its columns are {self.listed}. "
-                f"Name one with --column {name}=HEADER."
-            )
+            lack = f"{self.table.name}: no column is known to hold '{name}'. Its columns are {self.listed}."
+            raise FieldrelError(lack, " Name one with ", Advice(f"columns.{name}", "HEADER"), ".")
 
 
 def joined(chunk: Chunk, indexes: tuple[int, ...]) -> Sequence[str]:
@@ -191,6 +188,12 @@ def _named(table: Table, header: str) -> int:
         if fold(header) and is_among({fold(header)}, written):
             return index
     raise FieldrelError(f"{table.name} has no column '{header}'.{likely_fix(header, filter(None, table.header))}")
+
+
+def meaning_advice(name: str, cell: str, meaning: str) -> Advice:
+    """To say what a word in a field means. One that a message cannot show as it is stands as WORD."""
+    word = cell.strip()
+    return Advice(f"values.{name}.{word if len(word) <= 60 and word.isprintable() else 'WORD'}", meaning)
 
 
 def quoted(cell: str) -> str:

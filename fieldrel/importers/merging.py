@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC
 
+from fieldrel.errors import Advice, Message
 from fieldrel.importers.kinds.entries import Record
 from fieldrel.importers.kinds.work_orders import NOTIFICATION_KEY, unpadded
 from fieldrel.importers.outcome import Outcome
@@ -73,10 +74,9 @@ def _is_older(row: Fields, changed: Fields, said: Mapping[str, object]) -> bool:
 
 def _objection(target: Target, record: Record, row: Fields, changed: Fields) -> str | None:
     if target is ORDERS and {"asset", "started_at"} <= changed.keys():
-        return (
-            f"Order {record.fields.get('reference')} is stored already, for '{row['asset']}' and another date. "
-            "If this file is from another system, keep its numbers apart with --order-prefix."
-        )
+        why = f"Order {record.fields.get('reference')} is stored already, for '{row['asset']}' and another date. "
+        fix = "If this file is from another system, keep its numbers apart with "
+        return Message(why, fix, Advice("order_prefix"), ".")
     start, end = ((row | changed)[name] for name in (target.start, target.end))
     if start and end and end < start:
         return f"With what is stored already, its {target.end} ({end}) would be before its {target.start} ({start})."

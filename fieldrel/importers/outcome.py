@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from fieldrel.errors import Message
 from fieldrel.importers.columns import Columns
 from fieldrel.importers.formats.table import Chunk, Table
 
@@ -50,19 +51,19 @@ class Outcome:
         self._list("ignored", number, why)
 
     def warn(self, text: str, number: int = 0, rows: int = 1) -> None:
-        """A warning is given once, with how many rows it is about and the first of them."""
+        """A warning is given once, with how many rows it is about and the first of them. That ends its sentence."""
         first, before = self._warnings.get(text, (number, 0))
         if before or len(self._warnings) < LISTED_ROWS:
             self._warnings[text] = (min(first, number), before + rows)
 
     @property
     def warnings(self) -> list[str]:
-        found = list(self.table.warnings)
+        warnings = list(self.table.warnings)
         noun = "item" if self.table.format == "json" else "row"
         for text, (first, rows) in self._warnings.items():
             where = f" ({noun} {first})" if rows == 1 else f" ({rows:,} {noun}s, first {noun} {first})"
-            found.append(f"{text.rstrip('.')}{where}." if first else text)
-        return found
+            warnings.append(Message(text, where, ".") if first else text)
+        return warnings
 
     def document(self) -> dict[str, Any]:
         table = self.table

@@ -1,12 +1,11 @@
 """A connector's way to the one reader of tables, which is loaded only when a plant has a table to read."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError, Message
 from fieldrel.plant.document import PlantError
 
 MOST_ROWS = 100_000
@@ -34,10 +33,11 @@ def read_table(
     from fieldrel.importers.columns import Fields, find_columns, is_among, quoted
     from fieldrel.importers.formats.table import open_table
 
+    with _as_plant_error(path, place=f"{path}: "):
+        known, reading = Fields(fields), mapping.Mapping().with_options(dict(options))
+        headers = known.headers(reading)
     with _as_plant_error(path):
-        known, said = Fields(fields), mapping.Mapping().with_options(dict(options))
-        headers = known.headers(said)
-        table = open_table(path, lambda cell: is_among(headers, cell), said, str(path))
+        table = open_table(path, lambda cell: is_among(headers, cell), reading, str(path))
         columns = find_columns(table, known)
         places = {field: indexes[0] for field, indexes in columns.places.items()}
         rows = []
@@ -54,18 +54,20 @@ def read_table(
             raise ValueError(f"{quoted(cell)} is not a plain number.")
         return parsed[0]
 
-    found = {field: table.header[index] for field, index in places.items()}
-    return FieldTable(found, [table.header[index] for index in columns.unused], rows, number)
+    header_of = {field: table.header[index] for field, index in places.items()}
+    return FieldTable(header_of, [table.header[index] for index in columns.unused], rows, number)
+
+
+def _as_keys(advice: Advice) -> str:
+    keys = " or ".join(f"`{advice.option}: {value}`" for value in advice.values) or f"`{advice.option}`"
+    return f"{advice.verb} {keys}".lstrip()
 
 
 @contextmanager
-def _as_plant_error(path: Path) -> Iterator[None]:
+def _as_plant_error(path: Path, place: str = "") -> Iterator[None]:
     try:
         yield
     except FieldrelError as error:
-        # The reader names the flags of `fieldrel import`. Here they are keys.
-        said = re.sub(r"--decimal (\w+)", r"`decimal: \1`", str(error))
-        said = re.sub(r"--(sheet|encoding)\b", r"`\1`", said)
-        raise PlantError(said if str(path) in said else f"{path}: {said}") from None
+        raise PlantError(place, Message(error).worded(_as_keys)) from None
     except OSError as error:
         raise PlantError(f"{path} cannot be read: {error.strerror}.") from None

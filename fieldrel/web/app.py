@@ -11,7 +11,8 @@ from fastapi.responses import JSONResponse, Response
 from starlette.exceptions import HTTPException
 
 import fieldrel
-from fieldrel.errors import ConflictError, FieldrelError, NotFoundError, UnavailableError
+from fieldrel.documents.advice import ErrorAnswer
+from fieldrel.errors import ConflictError, FieldrelError, Message, NotFoundError, UnavailableError
 from fieldrel.service.site import Site
 from fieldrel.web import api, health, pages, prometheus
 from fieldrel.web.guard import Guard
@@ -36,7 +37,10 @@ def _answer(request: Request, error: Exception) -> Response:
         status, detail = next((code for kind, code in _STATUS if isinstance(error, kind)), 400), str(error)
     detail = detail.encode(errors="replace").decode()
     if request.scope["path"].startswith(_FOR_PROGRAMS):
-        return JSONResponse({"detail": detail}, status, headers)
+        answer: ErrorAnswer = {"detail": detail}
+        if advice := Message(error).advice:
+            answer["advice"] = [{"option": it.option, "value": value} for it in advice for value in it.values or [None]]
+        return JSONResponse(answer, status, headers)
     return error_page(request, status, "There is no page at this address." if detail == "Not Found" else detail)
 
 

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from fieldrel.errors import Message
 from fieldrel.web.pages.import_advice import for_the_form
 from tests.support.pages import Page, Visitor
 
@@ -19,10 +20,16 @@ ADVICE = {
     "give the field “Point of a one-value trend”. Its": ("samples", "time,value\n2026-01-01,1"),
     "“repeated_hour: first” (summer time) or “repeated_hour: second”.": ("samples", "time,t\n2025-10-26 02:30,1"),
     "columns: “columns: {FIELD: [DATE, TIME]}”.": ("samples", "time,t\n08:00,1"),
-    "“values: {value: {WORD: MEANING}}”.": ("samples", f"time,t\n2026-01-01,{'x' * 70}"),
+    "“values: {value: {WORD: bad}}”.": ("samples", f"time,t\n2026-01-01,{'x' * 70}"),
     "Name its encoding with “encoding: …”, such as": ("assets", "asset,class\nНасос,pump".encode("cp1251")),
     f"Name one with “columns: {{asset: HEADER}}”. {TYPED}": ("work-orders", "what,start\nP-1,2026-01-01"),
     "“columns: {ended_at: HEADER}” or “columns: {state: HEADER}”.": ("failures", "asset,start\nP-1,2026-01-01"),
+    "If the file is wrong, give “unit: …”.": ("samples", "time,load\n2026-01-01,5 V"),
+    "but its unit is 'kW', and that cannot be converted. If": ("samples", "time,load (V)\n2026-01-01,5"),
+    "“values: {quality: {'0': good}}”.": ("samples", "time,t,quality\n2026-01-01,1,0"),
+    "Leave out the field “Point of a one-value trend”.": ("samples", "time,point,value\n1,t,1\n2,run,1", "t"),
+    "Give a column with “columns: {name: HEADER}”.": ("alarms", "start,end\n2026-01-01,2026-01-02"),
+    f"give “columns: {{state: ''}}”. {TYPED}": ("alarms", "name,start\nHot,2026-01-01"),
     "Give “unit: h”, min, s or d.": ("work-orders", f"{ORDERS}1,P-1,CM,2026-01-01,5"),
 }
 
@@ -39,8 +46,8 @@ def is_unfolded(page):
 
 
 def test_the_preview_names_a_field_and_unfolds_it(site):
-    for advice, (kind, content) in ADVICE.items():
-        page = sent(site, kind, content)
+    for advice, (kind, content, *point) in ADVICE.items():
+        page = sent(site, kind, content, point="".join(point))
         assert advice in page.text
         assert is_unfolded(page)
     assert not is_unfolded(sent(site, "samples", "time,t\n2026-01-01,1"))
@@ -50,6 +57,7 @@ def test_the_preview_names_a_field_and_unfolds_it(site):
 def test_the_mapping_that_is_offered_works_as_it_is_shown(site):
     for content in (
         f"{ORDERS}1,P-1,Operator's: a=b --unit,2026-01-01,",
+        f"{ORDERS}1,P-1,v1.2 {{x}},2026-01-01,",
         f"{ORDERS}1,P-1,,2026-01-01,",
         f"{ORDERS}1,P-1,CM,2026-01-01,\n1,P-1,CM,2026-01-02,",
     ):
@@ -85,6 +93,20 @@ def test_an_undo_that_needs_force_names_the_command(site, load):
     assert f"or run “fieldrel import undo {number} --force”." in text
 
 
-@pytest.mark.parametrize("cell", ["'--unit' is no number.", "A dash -- and --other stay."])
+@pytest.mark.parametrize("cell", ["'--unit' is no number.", "A dash -- and --other stay.", "Give --force now."])
 def test_other_text_is_left_alone(cell):
-    assert for_the_form(cell) == cell
+    assert for_the_form(cell) == for_the_form(Message(cell)) == cell
+
+
+def test_a_cell_that_looks_like_an_option_stays_as_it_is(site):
+    files = {"files": ("f.csv", "time,t\nsee --timezone or --dry-run,1")}
+    page = Page(Visitor(site).post("/imports", data={"kind": "samples"}, files=files))
+    assert "'see --timezone or --dry-run' is not a date" in page.text
+    assert not is_unfolded(page)
+
+
+def test_each_line_of_a_refusal_says_where_its_advice_is_typed(site):
+    text = sent(site, "work-orders", f"{ORDERS}1,P-1,PM01,2026-01-01,\n2,P-1,,2026-01-01,", 400, do="import").text
+    assert f"“values: {{type: {{PM01: corrective}}}}”. {TYPED} f.csv, row 3" in text
+    assert f"“defaults: {{type: other}}”. {TYPED} Nothing was imported" in text
+    assert text.count(TYPED) == 2

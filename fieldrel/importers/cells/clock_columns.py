@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from functools import cache
 
+from fieldrel.errors import Message
 from fieldrel.importers.cells.numbers import NO_VALUE
 from fieldrel.importers.columns import Columns, fold
 from fieldrel.importers.formats.table import CLOCK_WORDS, DATE_WORDS
@@ -26,11 +27,11 @@ def _belongs(date_header: str, header: str, beside: bool) -> bool:
     rest = [word[:3] for word in words if word not in CLOCK_WORDS | _FILLERS]
     if not rest:
         return beside or fold(date_header) in DATE_WORDS
-    own = {word[:3] for word in _words(date_header) if word not in DATE_WORDS | _FILLERS}
-    return len(rest) < len(words) and set(rest) == own
+    of_date = {word[:3] for word in _words(date_header) if word not in DATE_WORDS | _FILLERS}
+    return len(rest) < len(words) and set(rest) == of_date
 
 
-def pair_clock_columns(columns: Columns, names: Iterable[str], taken: Collection[int] = ()) -> list[str]:
+def pair_clock_columns(columns: Columns, names: Iterable[str], taken: Collection[int] = ()) -> list[Message]:
     """Completes each of these fields that has only a date or only a time of day, unless the mapping places it.
 
     Returns a warning for each date that is left alone although the column beside it holds times of day.
@@ -60,10 +61,8 @@ def pair_clock_columns(columns: Columns, names: Iterable[str], taken: Collection
             if clocks:
                 columns.places[name] = (index, min(clocks, key=lambda at: at != index + 1))
             elif index + 1 in free and is_clock(index + 1):
-                options = " ".join(columns.option(name, at) for at in (index, index + 1))
-                warnings.append(
-                    f"'{header[index]}' is read as a date alone. If its time of day is next, give {options}"
-                )
+                why = f"'{header[index]}' is read as a date alone. If its time of day is next, give "
+                warnings.append(Message(why, columns.advice(name, index, index + 1)))
         elif is_clock(index):
             dates = [at for at in free if _belongs(header[at], header[index], at == index - 1) and holds(_DATE, at)]
             # A shift log has one date for both its start and its end.

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError
 from fieldrel.importers.columns import quoted
 from fieldrel.importers.formats.decoding import Stored
 from fieldrel.importers.formats.table import Table
@@ -74,7 +74,9 @@ class NumberReader:
         if "," in digits or self._table.separator == ";":
             raise FieldrelError(
                 f"{self._table.place(self._row_of(cell))}: {quoted(cell)} may have a decimal mark or a thousands "
-                "mark, and no other row settles it. Give --decimal point or --decimal comma."
+                "mark, and no other row settles it. ",
+                Advice("decimal", "point", "comma", verb="Give"),
+                ".",
             )
         return "."
 

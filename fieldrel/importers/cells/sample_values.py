@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldrel.errors import Message
 from fieldrel.importers.cells.numbers import NO_VALUE, NumberReader
 from fieldrel.importers.cells.units import is_unit
-from fieldrel.importers.columns import fold, quoted
+from fieldrel.importers.columns import fold, meaning_advice, quoted
 from fieldrel.samples import SWITCH_WORDS
 
 
@@ -34,32 +35,32 @@ def read_values(reader: NumberReader, cells: Sequence[str]) -> Readings:
     """An apostrophe marks the rest of its cell as text, as in a spreadsheet."""
     if (plain := reader.plain(cells)) is not None:
         return Readings(plain, {}, {}, {})
-    found = Readings(np.full(len(cells), np.nan), {}, {}, {})
+    readings = Readings(np.full(len(cells), np.nan), {}, {}, {})
     rows = [row for row, cell in enumerate(cells) if cell[-1:].isdigit() and cell[0] != "'"]
     rest: Sequence[int] = range(len(cells))
     if rows and (plain := reader.plain([cells[row] for row in rows])) is not None:
-        found.numbers[rows] = plain
-        rest = np.flatnonzero(np.isnan(found.numbers)).tolist()
+        readings.numbers[rows] = plain
+        rest = np.flatnonzero(np.isnan(readings.numbers)).tolist()
     for row in rest:
         cell = cells[row]
         word = cell.strip().lower()
         if word.startswith("'"):
-            found.texts[row] = cell.lstrip()[1:]
+            readings.texts[row] = cell.lstrip()[1:]
         elif word.rstrip(".") in SWITCH_WORDS:
-            found.numbers[row] = SWITCH_WORDS[word.rstrip(".")]
+            readings.numbers[row] = SWITCH_WORDS[word.rstrip(".")]
         elif word not in NO_VALUE:
             try:
                 number = reader.parse(cell)
             except ValueError as error:
-                found.problems[row] = str(error)
+                readings.problems[row] = str(error)
                 continue
             if number is None or (number[1] and not is_unit(number[1])):
-                found.texts[row] = cell.strip()
+                readings.texts[row] = cell.strip()
             else:
-                found.numbers[row] = number[0]
+                readings.numbers[row] = number[0]
                 if number[1]:
-                    found.units[row] = number[1]
-    return found
+                    readings.units[row] = number[1]
+    return readings
 
 
 @lru_cache(maxsize=1024)
@@ -78,6 +79,6 @@ def read_quality(cells: Sequence[str], problems: dict[int, str]) -> NDArray[np.b
         return np.ones(len(cells), dtype=np.bool_)
     for row, cell in enumerate(cells):
         if meanings[cell] is None:
-            fix = f"Say what it means, as in --value {quoted(f'quality:{cell.strip()}=good')}."
-            problems.setdefault(row, f"The quality {quoted(cell)} is not known. {fix}")
+            why = f"The quality {quoted(cell)} is not known. Say what it means, as in "
+            problems.setdefault(row, Message(why, meaning_advice("quality", cell, "good"), "."))
     return np.array([bool(meanings[cell]) for cell in cells], dtype=np.bool_)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldrel.clock import BEGINNING_US, DAY_US, END_US, HOUR_US, MINUTE_US, SECOND_US, to_us
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError, Message
 from fieldrel.importers.cells.local_time import abbreviation_us, header_zone, offsets_us
 from fieldrel.importers.cells.numbers import NO_VALUE
 from fieldrel.importers.cells.repeated_hour import WallTimes, second_passes
@@ -163,11 +163,11 @@ class _Reading:
         self.times = Times(np.full(len(cells), NO_TIME), np.zeros(len(cells), dtype=np.bool_), {})
         self.local = np.zeros(len(cells), dtype=np.bool_)
 
-    def refuse(self, rows: NDArray[np.intp], why: str) -> None:
+    def refuse(self, rows: NDArray[np.intp], *why: str | Advice) -> None:
         self.times.us[rows] = NO_TIME
         for row in rows.tolist():
             if self.cells[row].strip(" 0:./-"):  # SAP writes zeros for no date
-                self.times.problems.setdefault(row, f"{quoted(self.cells[row])} {why}")
+                self.times.problems.setdefault(row, Message(quoted(self.cells[row]), " ", *why))
 
 
 class TimeReader:
@@ -210,8 +210,8 @@ class TimeReader:
             if len(possible) == 1:
                 break
         if len(possible) > 1 and doubt:
-            options = " or ".join(f"--date-order {order}" for order in sorted(possible))
-            raise FieldrelError(f"{doubt} may have the day or the month first, and no row settles it. Give {options}.")
+            advice = Advice("date_order", *sorted(possible), verb="Give")
+            raise FieldrelError(f"{doubt} may have the day or the month first, and no row settles it. ", advice, ".")
         return min(possible), why
 
     def read(self, cells: Sequence[str], log_rows: Sequence[int] = ()) -> Times:
@@ -229,7 +229,9 @@ class TimeReader:
             elif shape.parts:
                 self._from_parts(shape, reading)
             elif re.match(r"99?:99", shape.text):
-                reading.refuse(shape.rows, "has no date. Give both columns: --column FIELD=DATE --column FIELD=TIME.")
+                reading.refuse(
+                    shape.rows, "has no date. Give both columns: ", Advice("columns.FIELD", "DATE", "TIME"), "."
+                )
             elif shape.text.lower() not in NO_VALUE:
                 reading.refuse(shape.rows, _UNREADABLE)
         times_us = reading.times.us
@@ -253,7 +255,7 @@ class TimeReader:
             offset_us = abbreviation_us(parts["zone"], self.zone, year)
             reading.times.us[rows] -= offset_us or 0
             if offset_us is None:
-                reading.refuse(rows, f"is in a zone that is not {self.zone}. Name it with --timezone.")
+                reading.refuse(rows, f"is in a zone that is not {self.zone}. Name it with ", Advice("timezone"), ".")
         else:
             reading.local[rows] = True
         reading.refuse(rows[~real_day], f"is no date in the order {order}, as {why}." if why else "is no real date.")
@@ -294,20 +296,15 @@ class TimeReader:
         before, after = offsets_us(local_us, self.zone)
         times.us[rows] -= before
         timed = ~times.date_only[rows]
-        reading.refuse(
-            rows[timed & (before < after)],
-            f"is in the hour that {self.zone} skips in spring. If the file keeps no summer time, give --timezone, "
-            "such as UTC or Etc/GMT-1.",
-        )
+        skipped = f"is in the hour that {self.zone} skips in spring. If the file keeps no summer time, give "
+        reading.refuse(rows[timed & (before < after)], skipped, Advice("timezone"), ", such as UTC or Etc/GMT-1.")
         option = self._options.repeated_hour
         for at in np.flatnonzero(timed & (before > after)).tolist():
             second = self._second_passes.get(log_rows[rows[at]]) if log_rows else None
             if second is None and option is None:
-                reading.refuse(
-                    rows[at : at + 1],
-                    f"is in the hour that {self.zone} repeats in autumn, and nothing shows in which pass. Give "
-                    "--repeated-hour first (summer time) or --repeated-hour second.",
-                )
+                why = f"is in the hour that {self.zone} repeats in autumn, and nothing shows in which pass. Give "
+                summer, winter = Advice("repeated_hour", "first"), Advice("repeated_hour", "second")
+                reading.refuse(rows[at : at + 1], why, summer, " (summer time) or ", winter, ".")
             elif second or (second is None and option == "second"):
                 times.us[rows[at]] = local_us[at] - after[at]
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldrel.errors import Advice, Message
 from fieldrel.plant.units import temperature_unit
 
 
@@ -77,7 +78,8 @@ def convert(values: NDArray[np.float64], written: str, wanted: str | None) -> ND
     if source == target and (source or _spelling(written).lower() == _spelling(wanted).lower()):
         return values
     if not source or not target or source.quantity != target.quantity:
-        raise ValueError(f"its unit is '{wanted}', and that cannot be converted. If the file is wrong, give --unit")
+        why = f"its unit is '{wanted}', and that cannot be converted. If the file is wrong, give "
+        raise ValueError(Message(why, Advice("unit")))
     with np.errstate(over="ignore"):
         converted = (values - source.zero) * source.size / target.size + target.zero
         # 74.3 degF is 23.5 degC, not 23.499999999999996.

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError, Message
 
 _BLOCK_BYTES = 1 << 18
 _MARKS = (
@@ -90,14 +90,10 @@ class TextFile:
         line += text.count("\n", 0, (foreign or stray).start())
         if foreign or not self._may_guess:
             raise self._refusal(line)
-        self.guess = self.guess or (
-            f"Line {line} is not UTF-8, so such bytes were read as Windows-1252 ('{stray[0].translate(_WESTERN)}'). "
-            "If that is wrong, give --encoding."
-        )
+        guess = f"Line {line} is not UTF-8, so such bytes were read as Windows-1252 ('{stray[0].translate(_WESTERN)}')."
+        self.guess = self.guess or Message(guess, " If that is wrong, give ", Advice("encoding"), ".")
         return text.translate(_WESTERN)
 
     def _refusal(self, line: int) -> FieldrelError:
-        return FieldrelError(
-            f"{self.name}, line {line}: this is not text in {self.encoding.upper()}. "
-            "Name its encoding with --encoding, such as cp1251, cp932 or gbk, or save it as UTF-8."
-        )
+        why = f"{self.name}, line {line}: this is not text in {self.encoding.upper()}. Name its encoding with "
+        return FieldrelError(why, Advice("encoding"), ", such as cp1251, cp932 or gbk, or save it as UTF-8.")

@@ -10,7 +10,7 @@ from itertools import dropwhile, islice, pairwise, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fieldrel.errors import FieldrelError, likely_fix
+from fieldrel.errors import Advice, FieldrelError, likely_fix
 from fieldrel.importers.cells.units import is_unit
 from fieldrel.importers.formats.decoding import Row, Spanned, TextFile
 from fieldrel.importers.formats.delimited import QuoteError, delimited_rows, possible_separators
@@ -218,7 +218,8 @@ class Table:
         else:
             raise FieldrelError(f"{self.name} is empty.")
         if len(best) > 1:
-            raise FieldrelError(f"{self.name} has several tables: {', '.join(best[:20])}. Choose one with --sheet.")
+            titles = ", ".join(best[:20])
+            raise FieldrelError(f"{self.name} has several tables: {titles}. Choose one with ", Advice("sheet"), ".")
         self.sheet = best[0] or None
         return found[best[0]]
 

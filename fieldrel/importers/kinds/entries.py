@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fieldrel.clock import DAY_US, HOUR_US, from_us, to_us
-from fieldrel.errors import FieldrelError, likely_fix
+from fieldrel.errors import Advice, FieldrelError, Message, likely_fix
 from fieldrel.importers.cells.clock_columns import pair_clock_columns
 from fieldrel.importers.cells.numbers import NO_VALUE, NumberReader
 from fieldrel.importers.cells.times import NO_TIME, TimeReader
 from fieldrel.importers.cells.units import hours_in
-from fieldrel.importers.columns import Fields, Names, find_columns, fold, is_among, quoted, unguarded
+from fieldrel.importers.columns import Fields, Names, find_columns, fold, is_among, meaning_advice, quoted, unguarded
 from fieldrel.importers.formats.decoding import Spanned
 from fieldrel.importers.formats.table import Chunk, open_table, trim
 from fieldrel.importers.known_names import PLACES
@@ -72,10 +72,8 @@ class Entry:
             meanings = list(dict.fromkeys(known.values()))
             # People copy the example as it stands, and a cancelled order would drop its failure from the figures.
             example = next(meaning for meaning in meanings if meaning != "cancelled")
-            self.problems.append(
-                f"The {name} {quoted(cell)} is not known. Say which of {', '.join(meanings)} it is, "
-                f"as in --value {quoted(f'{name}:{cell}={example}')}."
-            )
+            why = f"The {name} {quoted(cell)} is not known. Say which of {', '.join(meanings)} it is, as in "
+            self.problems.append(Message(why, meaning_advice(name, cell, example), "."))
         return known.get(fold(cell))
 
 
@@ -185,7 +183,7 @@ class EntryFile:
     def sound(self, entry: Entry) -> bool:
         """Rejects the row if anything was wrong with it."""
         if entry.problems:
-            self.outcome.reject(entry.number, " ".join(entry.problems))
+            self.outcome.reject(entry.number, Message.joined(" ", entry.problems))
         return not entry.problems
 
     def asset(self, entry: Entry, assets: Names) -> str:
@@ -195,8 +193,8 @@ class EntryFile:
         if not written:
             entry.problems.append("It names no asset.")
         elif name is None and self._place is not None and assets.find(entry.place):
-            fix = f"If its assets are named after their locations, give {self.columns.option('asset', self._place)}."
-            entry.problems.append(f"The plant has no asset {quoted(written)}. {fix}")
+            why = f"The plant has no asset {quoted(written)}. If its assets are named after their locations, give "
+            entry.problems.append(Message(why, self.columns.advice("asset", self._place), "."))
         elif name is None:
             if written not in self._no_asset and len(self._no_asset) < 20:  # looking for a near name is slow
                 self._no_asset[written] = likely_fix(written, assets.names)
@@ -223,7 +221,7 @@ class EntryFile:
             if not 0 <= length_h <= _LONGEST_H:
                 raise ValueError(f"{quoted(cell)} is not between 0 and 100 years.")
         except ValueError as error:
-            entry.problems.append(f"The {name.replace('_', ' ')} {error}")
+            entry.problems.append(Message(f"The {name.replace('_', ' ')} ", error))
             return None
         return length_h
 
@@ -237,7 +235,7 @@ class EntryFile:
             return parse_seconds(cell[:100]) / 3600
         unit_h = hours_in(number[1] or column_unit or "")
         if unit_h is None and number[0]:
-            raise ValueError(f"{quoted(cell)} has no unit. Give --unit h, min, s or d.")
+            raise ValueError(Message(f"{quoted(cell)} has no unit. Give ", Advice("unit", "h"), ", min, s or d."))
         return number[0] * (unit_h or 0)
 
     def outage(self, entry: Entry, start_field: str = "started_at") -> Outage | None:
@@ -278,8 +276,7 @@ def distinct(records: Sequence[Record], outcome: Outcome, what: str, fix: str) -
         if earlier is record:
             yield record
         elif differing := [name for name, value in record.fields.items() if earlier.fields.get(name) != value]:
-            outcome.reject(
-                record.row, f"It is the same {what} as row {earlier.row}, but differs in {differing[0]}. {fix}"
-            )
+            why = f"It is the same {what} as row {earlier.row}, but differs in {differing[0]}. "
+            outcome.reject(record.row, Message(why, fix))
         else:
             outcome.ignore(record.row, f"It repeats row {earlier.row}.")

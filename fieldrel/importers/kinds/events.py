@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError, Message
 from fieldrel.importers.columns import Names, loose
 from fieldrel.importers.kinds.entries import Entry, EntryFile, Outage, Record, distinct, instant
 from fieldrel.importers.kinds.work_orders import digest
@@ -12,6 +12,7 @@ from fieldrel.importers.known_names import SEVERITIES, TRANSITIONS
 from fieldrel.plant.model import Plant
 
 EVENT_KEY = "import:event:"
+_NAME_COLUMN = Advice("columns.name", "HEADER")
 
 
 @dataclass
@@ -34,7 +35,7 @@ def _event(file: EntryFile, entry: Entry, assets: Names, as_alarm: bool, outage:
     name, message = entry.name("name"), entry.text("message")
     severity = entry.keyword("severity", SEVERITIES) if as_alarm else None
     if as_alarm and not (name or message or entry.problems):
-        entry.problems.append("It has no name and no message. Give a column with --column name=HEADER.")
+        entry.problems.append(Message("It has no name and no message. Give a column with ", _NAME_COLUMN, "."))
     if outage is None and not entry.problems:
         entry.problems.append("It has no time.")
     return _Event(entry.number, asset, name, message, severity, outage) if file.sound(entry) and outage else None
@@ -42,7 +43,7 @@ def _event(file: EntryFile, entry: Entry, assets: Names, as_alarm: bool, outage:
 
 def _switches(file: EntryFile, time: str, assets: Names, as_alarm: bool) -> list[tuple[_Event, bool]]:
     """The on and off rows, oldest first. Rows of one instant keep the order in which they happened."""
-    found = []
+    switches = []
     for entry in file.entries((time,), is_log=True):
         state, moment = entry.keyword("state", TRANSITIONS), entry.moments.get(time)
         if state == "ignore":
@@ -51,11 +52,11 @@ def _switches(file: EntryFile, time: str, assets: Names, as_alarm: bool) -> list
         if not entry.cells["state"]:
             entry.problems.append("It does not say whether it is on or off.")
         if event := _event(file, entry, assets, as_alarm, moment and Outage(moment.us, None, moment.date_only)):
-            found.append((event, state == "on"))
-    times = [event.outage.start_us for event, _ in found]
+            switches.append((event, state == "on"))
+    times = [event.outage.start_us for event, _ in switches]
     if len(set(times)) > 1 and times == sorted(times, reverse=True):
-        found.reverse()
-    return sorted(found, key=lambda switch: switch[0].outage.start_us)
+        switches.reverse()
+    return sorted(switches, key=lambda switch: switch[0].outage.start_us)
 
 
 def _paired(file: EntryFile, switches: list[tuple[_Event, bool]], unended: Mapping[str, int]) -> Iterator[_Event]:
@@ -93,13 +94,14 @@ def _events(file: EntryFile, assets: Names, as_alarm: bool, unended: Mapping[str
     if "ended_at" in columns or "down_time" in columns or "state" not in columns:
         columns.places.pop("state", None)
         if "ended_at" not in columns and "down_time" not in columns and "state" not in file.table.options.columns:
+            either = Message(Advice("columns.ended_at", "HEADER"), " or ", Advice("columns.state", "HEADER"))
+            why = f"{file.table.name}: no column is known to give an end, or on and off. Name one with "
             raise FieldrelError(
-                f"{file.table.name}: no column is known to give an end, or on and off. Name one with --column "
-                "ended_at=HEADER or --column state=HEADER. If each row is an event with no end, give --column state="
+                why, either, ". If each row is an event with no end, give ", Advice("columns.state", "")
             )
         entries = file.entries((time, "ended_at"))
-        found = (_event(file, entry, assets, as_alarm, file.outage(entry, time)) for entry in entries)
-        return [event for event in found if event]
+        events = (_event(file, entry, assets, as_alarm, file.outage(entry, time)) for entry in entries)
+        return [event for event in events if event]
     return sorted(_paired(file, _switches(file, time, assets, as_alarm), unended), key=lambda event: event.row)
 
 
@@ -128,4 +130,5 @@ def read_events(file: EntryFile, plant: Plant, as_alarm: bool, unended: Mapping[
         fields = {"asset": event.asset} | _fields(event, as_alarm)
         known = {name: value for name, value in fields.items() if value is not None}
         records.append(Record(f"{EVENT_KEY}{event.series}:{event.outage.start_us}", event.row, known))
-    return list(distinct(records, file.outcome, "event", "Keep one, or tell them apart with --column name=HEADER."))
+    fix = Message("Keep one, or tell them apart with ", _NAME_COLUMN, ".")
+    return list(distinct(records, file.outcome, "event", fix))

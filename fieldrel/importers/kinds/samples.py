@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldrel.clock import iso
-from fieldrel.errors import FieldrelError, likely_fix, not_found
+from fieldrel.errors import Advice, FieldrelError, Message, likely_fix, not_found
 from fieldrel.importers.cells.clock_columns import pair_clock_columns
 from fieldrel.importers.cells.numbers import NumberReader
 from fieldrel.importers.cells.sample_values import Readings, read_quality, read_values
 from fieldrel.importers.cells.times import NO_TIME, TimeReader, is_time
 from fieldrel.importers.cells.units import convert
-from fieldrel.importers.columns import Names, find_columns, is_among, quoted, split_unit
+from fieldrel.importers.columns import Names, find_columns, is_among, meaning_advice, quoted, split_unit
 from fieldrel.importers.formats.table import Chunk, open_table
 from fieldrel.importers.known_names import SAMPLES
 from fieldrel.importers.mapping import Mapping
@@ -93,10 +93,8 @@ class SampleFile:
             self._lay_out_trend([index for index, (name, _) in wide.items() if name == self._point])
             return {}
         if not wide:
-            raise FieldrelError(
-                f"{table.name}: no column is named 'point' or after a point of the plant. For a file of one point, "
-                f"give --point NAME. Its columns are {columns.listed}."
-            )
+            why = f"{table.name}: no column is named 'point' or after a point of the plant. For a file of one point, "
+            raise FieldrelError(why, "give ", Advice("point", "NAME"), f". Its columns are {columns.listed}.")
         if "quality" in columns.places and columns.places["quality"][0] in wide:
             del columns.places["quality"]
         columns.places = {name: at for name, at in columns.places.items() if name in ("time", "quality")}
@@ -122,7 +120,8 @@ class SampleFile:
             for chunk in self.table.chunks():
                 names |= {cell.strip() for cell in chunk.columns[columns.places["point"][0]]} - {""}
                 if len(names) > 1:
-                    raise FieldrelError(f"{self.table.name} names several points in a column. Leave out --point.")
+                    why = f"{self.table.name} names several points in a column."
+                    raise FieldrelError(why, " Leave out ", Advice("point"), ".")
         self._check_unit(self._point or "", self.table.options.unit or columns.unit("value"))
 
     def _unit_of(self, point: str) -> str | None:
@@ -133,7 +132,8 @@ class SampleFile:
             if unit:
                 convert(np.zeros(1), unit, self._unit_of(point))
         except ValueError as error:
-            raise FieldrelError(f"{self.table.name}: the values of '{point}' are in '{unit}', but {error}.") from None
+            why = f"{self.table.name}: the values of '{point}' are in '{unit}', but "
+            raise FieldrelError(why, error, ".") from None
 
     def _number_of(self, written: str) -> int:
         """A point's place in `points`, or -1 if there is no such point."""
@@ -198,8 +198,8 @@ class SampleFile:
                     converted = convert(written, unit, target)
                 except ValueError as error:
                     for at in places.tolist():
-                        why = f"The value of '{self.points[cells.points[at]]}' is in '{unit}', but {error}."
-                        readings.problems[at] = why
+                        why = f"The value of '{self.points[cells.points[at]]}' is in '{unit}', but "
+                        readings.problems[at] = Message(why, error, ".")
                     continue
                 readings.numbers[places] = np.where(np.isinf(converted), np.nan, converted)
                 if target is None:
@@ -214,10 +214,8 @@ class SampleFile:
             if point < 0 or cells.cells[at].lstrip().startswith("'"):
                 continue
             if self._unit_of(self.points[point]):
-                readings.problems[at] = (
-                    f"{quoted(text)} is no number, and '{self.points[point]}' has a unit. "
-                    f"If it means no reading, give --value {quoted(f'value:{text}=bad')}."
-                )
+                why = f"{quoted(text)} is no number, and '{self.points[point]}' has a unit. If it means no reading, "
+                readings.problems[at] = Message(why, "give ", meaning_advice("value", text, "bad"), ".")
             elif point in self._has_numbers:
                 why = f"'{self.points[point]}' has numbers and text. The text is stored as text"
                 self.outcome.warn(why, chunk.numbers[cells.rows[at]])

@@ -13,7 +13,7 @@ from fieldrel.analytics.climate.economizer import Weather
 from fieldrel.analytics.climate.moist_air import Numbers, dew_point_c, plausible_humidity
 from fieldrel.clock import DAY_US, HOUR_US, YEAR_H
 from fieldrel.derive.series import Times
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError, Message
 from fieldrel.importers.cells.numbers import NO_VALUE, NumberReader
 from fieldrel.importers.cells.times import NO_TIME, TimeReader
 from fieldrel.importers.columns import Columns, Fields, find_columns, fold, is_among, joined, quoted, split_unit
@@ -131,7 +131,8 @@ class _Column:
             temperature_unit(unit) for unit in ([self.table.options.unit] if self.table.options.unit else self.units)
         }
         if None in units or len(units) > 1:
-            raise FieldrelError(f"{self.table.name}: the unit of '{self.header}' is unclear. Give --unit degC or degF.")
+            why = f"{self.table.name}: the unit of '{self.header}' is unclear."
+            raise FieldrelError(why, " Give ", Advice("unit", "degC"), " or degF.")
         return next(iter(units), otherwise)
 
 
@@ -146,7 +147,7 @@ def _columns(table: Table) -> Columns:
 def _times(reader: TimeReader, table: Table, cells: Sequence[str], numbers: Sequence[int]) -> tuple[Times, bool]:
     times = reader.read(cells, numbers)
     for row in np.flatnonzero(times.us == NO_TIME)[:1].tolist():
-        raise FieldrelError(f"{table.place(numbers[row])}: {times.problems.get(row, 'the row has no time.')}")
+        raise FieldrelError(f"{table.place(numbers[row])}: ", times.problems.get(row, "the row has no time."))
     return times.us, bool(times.date_only.all())
 
 
@@ -191,8 +192,9 @@ def _read_table(table: Table) -> WeatherFile:
     unit = found["temperature"].unit(None)
     if unit is None:
         if ((values["temperature"] > _HOTTEST_C) & (values["temperature"] < _EPW_NO_VALUE)).any():
-            raise FieldrelError(f"{table.name} names no unit, and is too hot for degC. Give --unit degF if it is.")
-        notes.append("The file names no unit, so it is read as degC. Give --unit if it is not.")
+            why = f"{table.name} names no unit, and is too hot for degC."
+            raise FieldrelError(why, " Give ", Advice("unit", "degF"), " if it is.")
+        notes.append(Message("The file names no unit, so it is read as degC. Give ", Advice("unit"), " if it is not."))
     unknown = np.full(rows, np.nan)
     dew_c = to_celsius(values["dew_point"], found["dew_point"].unit(unit)) if "dew_point" in found else unknown
     humidity = values.get("humidity", unknown)

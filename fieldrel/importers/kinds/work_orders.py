@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from typing import Any
 
+from fieldrel.errors import Advice, Message
 from fieldrel.importers.columns import Names, fold, split_unit
 from fieldrel.importers.kinds.entries import Entry, EntryFile, Outage, Record, distinct, instant
 from fieldrel.importers.known_names import ACTUALS, BREAKDOWNS, RAISED, STATUSES, TYPES
@@ -30,7 +31,8 @@ def _type(file: EntryFile, entry: Entry) -> str | None:
             file.outcome.warn("Orders not marked as a breakdown get the type 'other', and are no failure", entry.number)
             return "other"
     if kind is None and not entry.cells.get("type"):
-        entry.problems.append("It has no type. Give one for such rows, as in --default type=other.")
+        advice = Advice("defaults.type", "other")
+        entry.problems.append(Message("It has no type. Give one for such rows, as in ", advice, "."))
     return kind
 
 
@@ -62,8 +64,8 @@ def _known_as(file: EntryFile, name: str) -> str | None:
 def _drop_estimate(file: EntryFile) -> None:
     """Maximo's Duration is the estimate of the work. As down time it would give an end to what has none."""
     if _known_as(file, "down_time") == "duration" and ACTUALS.intersection(map(fold, file.table.header)):
-        option = file.columns.option("down_time", file.columns.places.pop("down_time")[0])
-        file.outcome.warn(f"'Duration' is taken as an estimate, and left out. If it is down time, give {option}.")
+        why = "'Duration' is taken as an estimate, and left out. If it is down time, give "
+        file.outcome.warn(Message(why, file.columns.advice("down_time", file.columns.places.pop("down_time")[0]), "."))
 
 
 def _number(file: EntryFile, entry: Entry, name: str) -> str | None:
@@ -183,6 +185,6 @@ def read_work_orders(file: EntryFile, plant: Plant) -> list[Record]:
                 why = "Rows with no order number and the asset, date and text of an earlier row are further orders"
                 file.outcome.warn(why, entry.number)
         records.append(Record(key, entry.number, fields, assumed))
-    options = " ".join(f"--column {name}=" for name in ("reference", "notification") if name in file.columns)
-    fix = f"If the numbers are not unique, leave them out with {options}"
+    unnumbered = (Advice(f"columns.{name}", "") for name in ("reference", "notification") if name in file.columns)
+    fix = Message("If the numbers are not unique, leave them out with ", Message.joined(" ", unnumbered))
     return list(distinct(records, file.outcome, "order", fix))

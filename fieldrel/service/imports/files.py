@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fieldrel.clock import DAY_US, iso, to_us
-from fieldrel.errors import ConflictError, FieldrelError, NotFoundError, first_few
+from fieldrel.errors import Advice, ConflictError, FieldrelError, Message, NotFoundError, first_few
 from fieldrel.importers import known_names
 from fieldrel.importers.kinds.entries import EntryFile, Record
 from fieldrel.importers.kinds.events import EVENT_KEY, read_events
@@ -150,11 +150,11 @@ class _Run:
             for outcome in self.outcomes:
                 for row, why in sorted(outcome.listed["rejected"]):
                     reasons.setdefault(why, outcome.table.place(row))
-            named = [f"{place}: {why}" for why, place in list(reasons.items())[:_NAMED_ROWS]]
-            way_out = ", or give --skip-bad-rows to import the rest" if rows["accepted"] else ""
+            lines = [Message(f"{place}: ", why) for why, place in list(reasons.items())[:_NAMED_ROWS]]
             count = f"{rows['rejected']:,} of {rows['read']:,} rows cannot be read"
-            hint = "--dry-run shows how each column was understood."
-            return "\n".join((*named, f"Nothing was imported: {count}. Put them right{way_out}.", hint))
+            way_out = (", or ", Advice("skip_bad_rows", verb="give"), " to import the rest") if rows["accepted"] else ()
+            lines.append(Message(f"Nothing was imported: {count}. Put them right", *way_out, "."))
+            return Message.joined("\n", [*lines, Message(Advice("dry_run"), " shows how each column was understood.")])
         if not rows["accepted"] and not rows["ignored"]:
             return f"Nothing was imported: there are no rows below the header of {first_few(self.made.files)}."
         return None
@@ -249,20 +249,16 @@ def _check_undo(site: Site, connection: Connection, made: imports.Import, force:
         raise ConflictError(f"Later imports changed what import {made.id} wrote. Undo them first: {first_few(later)}.")
     if force:
         return
-    if edited := imported_rows.edited_orders(connection, made.id):
-        raise ConflictError(
-            f"People have since edited the orders {first_few(edited)}. Give --force to lose their edits."
-        )
-    if used := [
-        name for name in imported_rows.assets_in_use(connection, made.id) if name not in site.file.plant.assets
-    ]:
-        raise ConflictError(f"Work orders name the assets {first_few(used)}. Undo their import first, or give --force.")
+    forcing = Advice("force", verb="give")
+    if edited := first_few(imported_rows.edited_orders(connection, made.id)):
+        raise ConflictError(f"People have since edited the orders {edited}. To lose their edits, ", forcing, ".")
+    in_use = imported_rows.assets_in_use(connection, made.id)
+    if needed := first_few(name for name in in_use if name not in site.file.plant.assets):
+        raise ConflictError(f"Work orders name the assets {needed}. Undo their import first, or ", forcing, ".")
     first_us = imported_samples.first_imported_us(connection, made.id)
     if first_us is not None and first_us < derivation.progress(connection).expired_to_us:
-        raise ConflictError(
-            "Some of its samples are older than 'keep_samples', and what was derived from those stays. "
-            "Give --force to undo the rest."
-        )
+        why = "Some of its samples are older than 'keep_samples', and what was derived from those stays."
+        raise ConflictError(why, " To undo the rest, ", forcing, ".")
 
 
 def undo_import(

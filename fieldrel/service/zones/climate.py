@@ -9,7 +9,7 @@ from fieldrel.analytics.climate.economizer import RISE_K, free_cooling, inlet_ex
 from fieldrel.analytics.climate.envelopes import ENVELOPES
 from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, by_degree, x_figures, x_notes
 from fieldrel.clock import YEAR_H
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError
 from fieldrel.importers.kinds.weather import read_weather
 from fieldrel.importers.mapping import Mapping
 from fieldrel.plant.units import parse_rate
@@ -22,13 +22,13 @@ def _base_failures_per_year(servers: int | None, failure_rate: str | None) -> fl
     if servers is None and failure_rate is None:
         return None
     if servers is None or failure_rate is None:
-        raise FieldrelError("Expected failures need both --servers and --failure-rate.")
+        raise FieldrelError("Expected failures need both ", Advice("servers"), " and ", Advice("failure_rate"), ".")
     try:
         rate = parse_rate(failure_rate)
     except ValueError as error:
-        raise FieldrelError(f"--failure-rate: {error}") from None
+        raise FieldrelError(Advice("failure_rate"), f": {error}") from None
     if rate > 1:
-        raise FieldrelError("--failure-rate is that of one server, such as 0.02/y.")
+        raise FieldrelError(Advice("failure_rate"), " is that of one server, such as 0.02/y.")
     return servers * rate * YEAR_H
 
 

@@ -11,7 +11,7 @@ from fastapi import APIRouter, Depends, Request, Response, UploadFile
 from fastapi import Path as InPath
 from starlette.datastructures import FormData
 
-from fieldrel.errors import ConflictError, FieldrelError, UnavailableError
+from fieldrel.errors import ConflictError, FieldrelError, Message, UnavailableError
 from fieldrel.importers import known_names
 from fieldrel.importers.columns import is_among
 from fieldrel.importers.formats.table import open_table
@@ -21,7 +21,7 @@ from fieldrel.service.imports.files import TIME_FIELDS, Kind, import_files, list
 from fieldrel.web.api.imports import saved_upload
 from fieldrel.web.dependencies import Maintainer
 from fieldrel.web.guard import LARGEST_UPLOAD_BYTES
-from fieldrel.web.pages.import_advice import CHOICES, LABELS, for_the_form, names_a_field
+from fieldrel.web.pages.import_advice import CHOICES, LABELS, for_the_form, names_a_folded_field
 from fieldrel.web.ui.cells import Cell, Document, button, local_words, moment
 from fieldrel.web.ui.panels import Panel, Row, Table, paged, panel
 from fieldrel.web.ui.view import CurrentView, View
@@ -115,32 +115,25 @@ def upload(user: Maintainer, view: CurrentView, form: Annotated[FormData, Depend
             try:
                 result = run()
             except FieldrelError as error:
-                raise type(error)(for_the_form(str(error))) from None
-            said = f"Import {result['id']} is done: {_counts(result['records'])}. Rows: {_counts(result['rows'])}."
-            warnings = (for_the_form(one) for file in result["files"] for one in file["warnings"])
-            return view.done(view.link("/imports"), said, *warnings)
+                raise type(error)(for_the_form(error)) from None
+            done = f"Import {result['id']} is done: {_counts(result['records'])}. Rows: {_counts(result['rows'])}."
+            warnings = (for_the_form(warning) for file in result["files"] for warning in file["warnings"])
+            return view.done(view.link("/imports"), done, *warnings)
         try:
             result = run(dry_run=True)
-            advice = [said for file in result["files"] for said in _reword(file)]
+            messages = [warning for file in result["files"] for warning in file["warnings"]]
+            messages += [row["why"] for file in result["files"] for row in file["rejected"]]
             previews = _previews(kind, result)
         except FieldrelError as error:
             if not paths or isinstance(error, UnavailableError):
                 raise
-            advice = [for_the_form(str(error))]
-            previews = [_unread(kind, paths, mapping, advice[0])]
+            messages = [Message(error)]
+            previews = [_unread(kind, paths, mapping, for_the_form(error))]
     # The form has fields of its own for these, so the written mapping goes back without them.
     written = mapping.model_copy(update=dict.fromkeys(name for name in _OPTIONS if text.get(name)))
     text["mapping"] = written.as_yaml().removeprefix("{}\n")
     is_set = any(text.get(name) for name in (*_OPTIONS, "point"))
-    return _page(view, text, previews, unfolded=is_set or any(map(names_a_field, advice)))
-
-
-def _reword(file: dict[str, Any]) -> list[str]:
-    """Makes the advice about a file that of the form, and returns it."""
-    file["warnings"] = [*map(for_the_form, file["warnings"])]
-    for row in file["rejected"]:
-        row["why"] = for_the_form(row["why"])
-    return [*file["warnings"], *(row["why"] for row in file["rejected"])]
+    return _page(view, text, previews, unfolded=is_set or any(map(names_a_folded_field, messages)))
 
 
 def _fields(kind: Kind, none: str) -> dict[str, str]:
@@ -157,7 +150,12 @@ def _first_rows(file: Document) -> list[dict[str, Any]]:
 
 def _previews(kind: Kind, result: Document) -> list[Panel]:
     outcome = None if result["refusal"] else f"The import would give: {_counts(result['records'])}."
-    shared: dict[str, Any] = {"note": "Nothing is stored yet", "fields": _fields(kind, "Not used"), "outcome": outcome}
+    shared: dict[str, Any] = {
+        "note": "Nothing is stored yet",
+        "fields": _fields(kind, "Not used"),
+        "outcome": outcome,
+        "worded": for_the_form,
+    }
     return [
         panel(
             "import_preview",
@@ -188,8 +186,7 @@ def undo(user: Maintainer, view: CurrentView, number: Annotated[int, InPath(ge=1
     try:
         result = undo_import(view.site, number, user)
     except ConflictError as error:  # the page cannot force an undo
-        command = f"“fieldrel import undo {number} --force”"
-        said = str(error).replace("Give --force", f"Run {command}").replace("give --force", f"run {command}")
-        raise ConflictError(said) from None
-    said = f"Import {number} is undone: {result['removed']:,} removed, {result['restored']:,} restored."
-    return view.done(view.link("/imports"), said, *result["notes"])
+        command = f"run “fieldrel import undo {number} --force”"
+        raise ConflictError(Message(error).worded(lambda force: command)) from None
+    done = f"Import {number} is undone: {result['removed']:,} removed, {result['restored']:,} restored."
+    return view.done(view.link("/imports"), done, *result["notes"])
