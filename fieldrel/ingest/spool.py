@@ -62,7 +62,7 @@ class Spool:
         self._samples: list[Sample] = []
         self._gaps: list[Gap] = []
         self._callbacks: list[Callable[[], None]] = []
-        self._notes: dict[str, Any] = {}
+        self._notes: dict[str, object] = {}
         self._due = self._closing = self._at_cap = False
         self._disk_problem: str | None = None
         self._taken_id = 0
@@ -172,7 +172,7 @@ class Spool:
                 except Exception:
                     log.exception("A connector failed to acknowledge its readings.")
 
-    def _commit(self, alive_us: int, count: int, content: bytes, notes: dict[str, Any]) -> bool:
+    def _commit(self, alive_us: int, count: int, content: bytes, notes: dict[str, object]) -> bool:
         insert, row = "INSERT INTO batches VALUES (?, ?, ?, ?)", (self._last_id + 1, alive_us, count, content)
         try:
             with self._disk:
@@ -197,7 +197,7 @@ class Spool:
         return True
 
     @contextmanager
-    def _noting(self, notes: dict[str, Any]) -> Iterator[None]:
+    def _noting(self, notes: dict[str, object]) -> Iterator[None]:
         with self._file:
             self._file.execute("BEGIN")
             yield

@@ -1,18 +1,16 @@
 """The plant file's JSON Schema, with which an editor completes and explains it."""
 
-from typing import Any
-
-from pydantic import BaseModel
+from pydantic import BaseModel, JsonValue
 from pydantic.json_schema import models_json_schema
 
 from fieldrel.plant.model import Plant
 from fieldrel.plant.sources import protocols, settings_model
 
 
-def plant_schema() -> dict[str, Any]:
+def plant_schema() -> dict[str, JsonValue]:
     models: list[type[BaseModel]] = [Plant, *map(settings_model, protocols())]
     references, schema = models_json_schema([(model, "validation") for model in models])
-    plant: dict[str, Any] = schema["$defs"].pop("Plant")
+    plant = schema["$defs"].pop("Plant")
     for name in ("Asset", "Alarm"):  # an entry may only add to what a profile declares
         del schema["$defs"][name]["required"]
     sources = plant["properties"]["sources"]

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from functools import cache
-from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from importlib.metadata import EntryPoint, entry_points
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
@@ -92,7 +92,7 @@ class ImportSource(SourceSettings):
 
 
 @cache
-def _installed() -> dict[str, Any]:
+def _installed() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group="fieldrel.connectors")}
 
 

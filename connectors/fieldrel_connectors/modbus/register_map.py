@@ -2,7 +2,7 @@
 
 import re
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Literal
 
 from fieldrel.ingest import FieldTable, PlantError, PointFile, PointList, likely_fix, read_table
 from fieldrel_connectors.modbus.map_cells import Numbering, folded, location, states_of, table_of, type_of, whole_number
@@ -120,12 +120,12 @@ class RegisterMap(PointFile):
                 "to ignore it, or `columns: {offset: Offset}` to add it to the values."
             )
 
-    def _point(self, cells: dict[str, str], file: FieldTable) -> dict[str, Any]:
+    def _point(self, cells: dict[str, str], file: FieldTable) -> dict[str, object]:
         if not cells["address"]:
             raise ValueError("This row has no address.")
-        said = table_of(cells["table"]) if cells["table"] else self.table
-        table, address = location(cells["address"], self.addresses, said, "hex" in file.headers["address"].lower())
-        point: dict[str, Any] = {"table": table, "address": address}
+        stated = table_of(cells["table"]) if cells["table"] else self.table
+        table, address = location(cells["address"], self.addresses, stated, "hex" in file.headers["address"].lower())
+        point: dict[str, object] = {"table": table, "address": address}
         point |= {key: str(cells[key]) for key in ("unit", "description") if cells[key]}
         if cells["states"]:
             point["states"] = states_of(cells["states"])
@@ -145,7 +145,7 @@ class RegisterMap(PointFile):
                 "This register has no type. Give it one, or name the column with `columns: {type: HEADER}`. "
                 "With `columns: {type: null}` every register is a uint16."
             )
-        point["type"] = "uint16" if type_ in (None, "bool") else type_
+        point["type"] = type_ = "uint16" if type_ is None or type_ == "bool" else type_
         if cells["order"]:
             point["order"] = folded(cells["order"]).upper()
         if cells["invalid"]:
@@ -163,7 +163,9 @@ class RegisterMap(PointFile):
                 f"A scale of {scale:g} looks like a power of ten. Write the multiplier itself, "
                 "or confirm the column with `columns: {scale: HEADER}`."
             )
-        return point | _length(cells["length"], point, file) | {"scale": scale}
+        if cells["length"] and not cells["bit"]:
+            point |= _length(cells["length"], type_, file)
+        return point | {"scale": scale}
 
 
 def _cleaned(cell: str) -> str:
@@ -179,17 +181,15 @@ def _is_no_point(name: str, cells: dict[str, str]) -> bool:
     return heading or bool(_UNUSED_NAME.fullmatch(folded(name))) or folded(cells["access"]) in ("w", "wo", "writeonly")
 
 
-def _length(cell: str, point: dict[str, Any], file: FieldTable) -> dict[str, int]:
-    if not cell or "bit" in point:
-        return {}
+def _length(cell: str, type_: str, file: FieldTable) -> dict[str, int]:
     registers = whole_number(cell)
     if "byte" in file.headers["length"].lower():
         registers = (registers + 1) // 2
-    if point["type"] == "string":
+    if type_ == "string":
         return {"length": registers}
-    if registers != REGISTERS_OF_TYPE[point["type"]]:
+    if registers != REGISTERS_OF_TYPE[type_]:
         raise ValueError(
-            f"A {point['type']} has a length of {REGISTERS_OF_TYPE[point['type']]}, not {registers}. "
+            f"A {type_} has a length of {REGISTERS_OF_TYPE[type_]}, not {registers}. "
             "Correct its type, or add (bytes) to the header if the column counts bytes."
         )
     return {}
