@@ -2,7 +2,8 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,9 +11,12 @@ import typer
 
 from fieldrel.cli.options import PLANT_FILE, AsJson, Config, operator, site_of
 from fieldrel.cli.output import plain, print_json, print_table
+from fieldrel.clock import iso_text
+from fieldrel.documents.imports import FileOutcome, ImportResult, Kind
+from fieldrel.documents.lists import Paging
 from fieldrel.errors import FieldrelError
 
-_KINDS = {
+_KINDS: dict[Kind, str] = {
     "samples": "Import samples: a long file (time, point, value), a wide one, or with --point a one-value trend file.",
     "work-orders": "Import work orders. A later export of the same order number updates the order.",
     "assets": "Import an asset register: name, class and time in service.",
@@ -23,8 +27,8 @@ _SHOWN_ROWS = 20
 _PROGRESS_EVERY_S = 2.0
 
 
-def _reading(name: str, text: str, metavar: str, shown: bool = True) -> Any:
-    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="How to read the file", hidden=not shown)
+def _reading(text: str, metavar: str, shown: bool = True) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="How to read the file", hidden=not shown)
 
 
 def _pairs(option: str, written: list[str] | None, form: str) -> list[tuple[str, str]]:
@@ -35,7 +39,7 @@ def _pairs(option: str, written: list[str] | None, form: str) -> list[tuple[str,
     return [(text.rpartition if ":" in form else text.partition)("=")[::2] for text in written or []]
 
 
-def _sections(columns: list[str] | None, defaults: list[str] | None, values: list[str] | None) -> dict[str, Any]:
+def _sections(columns: list[str] | None, defaults: list[str] | None, values: list[str] | None) -> dict[str, object]:
     headers: dict[str, list[str]] = {}
     for field, header in _pairs("--column", columns, "FIELD=HEADER"):
         headers.setdefault(field, []).extend(filter(None, [header]))
@@ -59,48 +63,47 @@ def _progress() -> Callable[[str, int, float | None], None]:
     return report
 
 
-def _counts(counts: dict[str, int]) -> str:
+def _counts(counts: Mapping[str, object]) -> str:
     return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none"
 
 
-def _print_file(file: dict[str, Any], dry_run: bool) -> None:
-    rows = dict(file["rows"])
+def _print_file(file: FileOutcome, dry_run: bool) -> None:
+    fates = {fate: count for fate, count in file["rows"].items() if fate != "read"}
     sheet = f" ({file['sheet']})" if file["sheet"] else ""
-    read = rows.pop("read")
-    print(plain(f"{file['name']}{sheet}: {read:,} {'row' if read == 1 else 'rows'}: {_counts(rows)}."))
+    read = file["rows"]["read"]
+    print(plain(f"{file['name']}{sheet}: {read:,} {'row' if read == 1 else 'rows'}: {_counts(fates)}."))
     if dry_run:
         understood = [(column["header"], column["field"] or "(not used)") for column in file["columns"]]
         print_table("Columns", ("Header", "Read as"), understood, text_columns=2)
         fields = list(dict.fromkeys(name for record in file["preview"] for name in record))
-        shown = [(name, *(record.get(name) for record in file["preview"])) for name in fields[1:]]
+        cells = [[name, *(record.get(name) for record in file["preview"])] for name in fields[1:]]
+        shown = [[iso_text(cell) if isinstance(cell, datetime) else cell for cell in row] for row in cells]
         print_table("First rows", ("Row", *(str(record["row"]) for record in file["preview"])), shown, text_columns=9)
-    for fate, most in (("rejected", _SHOWN_ROWS), ("ignored", 3)):
+    for fate in ("rejected", "ignored"):
+        most = _SHOWN_ROWS if fate == "rejected" else 3
         for listed in file[fate][:most]:
             print(plain(f"  Row {listed['row']} is {fate}. {listed['why']}"))
-        if (more := rows[fate] - most) > 0:
+        if (more := file["rows"][fate] - most) > 0:
             print(f"  {more:,} more are {fate}. --json lists up to 1,000.")
     for warning in file["warnings"]:
         print(plain(f"  Warning: {warning}"))
 
 
-def _print_result(result: dict[str, Any]) -> None:
+def _print_result(result: ImportResult) -> None:
     for file in result["files"]:
         _print_file(file, result["dry_run"])
     records = f"{result['kind'].replace('-', ' ').capitalize()}: {_counts(result['records'])}."
     if not result["dry_run"]:
         print(f"{records} To take this back: fieldrel import undo {result['id']}")
     elif result["refusal"]:
-        why = (
-            "Put the rejected rows right, or give --skip-bad-rows."
-            if result["rows"]["rejected"]
-            else "There are no rows."
-        )
+        fix = "Put the rejected rows right, or give --skip-bad-rows."
+        why = fix if result["rows"]["rejected"] else "There are no rows."
         print(f"This was a dry run, and the import would be refused. {why}")
     else:
         print(f"{records} This was a dry run, and nothing was stored.")
 
 
-def _command(kind: Any) -> Callable[..., None]:
+def _command(kind: Kind) -> Callable[..., None]:
     def run(
         files: Annotated[list[Path], typer.Argument(help="CSV, TSV, XLSX or JSON. Together they are one import.")],
         point: Annotated[
@@ -110,43 +113,28 @@ def _command(kind: Any) -> Callable[..., None]:
         skip_bad_rows: Annotated[
             bool, typer.Option("--skip-bad-rows", help="Import the rows that can be read, and list the others.")
         ] = False,
-        mapping: Annotated[Path | None, _reading("--mapping", "Saved answers to the options below.", "FILE")] = None,
-        save_mapping: Annotated[
-            Path | None, _reading("--save-mapping", "Save the options below for next time.", "FILE")
-        ] = None,
+        mapping: Annotated[Path | None, _reading("Saved answers to the options below.", "FILE")] = None,
+        save_mapping: Annotated[Path | None, _reading("Save the options below for next time.", "FILE")] = None,
         column: Annotated[
-            list[str] | None, _reading("--column", "Where a field is. Twice: date, then time.", "FIELD=HEADER")
+            list[str] | None, _reading("Where a field is. Twice: date, then time.", "FIELD=HEADER")
         ] = None,
-        value: Annotated[
-            list[str] | None, _reading("--value", "What a word in the file means.", "FIELD:WORD=MEANING")
-        ] = None,
-        default: Annotated[
-            list[str] | None, _reading("--default", "What an empty or missing cell means.", "FIELD=VALUE")
-        ] = None,
-        sheet: Annotated[
-            str | None, _reading("--sheet", "The sheet of a workbook, or the list of a JSON file.", "NAME")
-        ] = None,
-        encoding: Annotated[str | None, _reading("--encoding", "Such as cp1251 or gbk.", "NAME")] = None,
-        decimal: Annotated[str | None, _reading("--decimal", "The decimal mark.", "point|comma")] = None,
-        date_order: Annotated[str | None, _reading("--date-order", "How to read 03/04/05.", "dmy|mdy|ymd")] = None,
-        timezone: Annotated[
-            str | None, _reading("--timezone", "Of times with no offset. Default: the site's.", "ZONE")
-        ] = None,
+        value: Annotated[list[str] | None, _reading("What a word in the file means.", "FIELD:WORD=MEANING")] = None,
+        default: Annotated[list[str] | None, _reading("What an empty or missing cell means.", "FIELD=VALUE")] = None,
+        sheet: Annotated[str | None, _reading("The sheet of a workbook, or the list of a JSON file.", "NAME")] = None,
+        encoding: Annotated[str | None, _reading("Such as cp1251 or gbk.", "NAME")] = None,
+        decimal: Annotated[str | None, _reading("The decimal mark.", "point|comma")] = None,
+        date_order: Annotated[str | None, _reading("How to read 03/04/05.", "dmy|mdy|ymd")] = None,
+        timezone: Annotated[str | None, _reading("Of times with no offset. Default: the site's.", "ZONE")] = None,
         repeated_hour: Annotated[
-            str | None, _reading("--repeated-hour", "Of autumn's, where row order does not show it.", "first|second")
+            str | None, _reading("Of autumn's, where row order does not show it.", "first|second")
         ] = None,
-        time_origin: Annotated[
-            str | None, _reading("--time-origin", "Times are numbers that count from here.", "TIME")
-        ] = None,
-        time_unit: Annotated[
-            str | None, _reading("--time-unit", "What those numbers count, such as d. Default: s.", "UNIT")
-        ] = None,
+        time_origin: Annotated[str | None, _reading("Times are numbers that count from here.", "TIME")] = None,
+        time_unit: Annotated[str | None, _reading("What those numbers count, such as d. Default: s.", "UNIT")] = None,
         unit: Annotated[
-            str | None,
-            _reading("--unit", "Of values or lengths of time, whatever the header says.", "UNIT", kind != "assets"),
+            str | None, _reading("Of values or lengths of time, whatever the header says.", "UNIT", kind != "assets")
         ] = None,
         order_prefix: Annotated[
-            str | None, _reading("--order-prefix", "Put before each order number.", "TEXT", shown=kind == "work-orders")
+            str | None, _reading("Put before each order number.", "TEXT", shown=kind == "work-orders")
         ] = None,
         as_json: AsJson = False,
         config: Config = PLANT_FILE,
@@ -157,20 +145,19 @@ def _command(kind: Any) -> Callable[..., None]:
         options = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_order": date_order, "unit": unit}
         options |= {"timezone": timezone, "repeated_hour": repeated_hour, "order_prefix": order_prefix}
         options |= {"time_origin": time_origin, "time_unit": time_unit}
-        said = (load_mapping(mapping) if mapping else Mapping()).with_options(
-            options | _sections(column, default, value)
-        )
+        saved = load_mapping(mapping) if mapping else Mapping()
+        reading = saved.with_options(options | _sections(column, default, value))
         if save_mapping:
             if save_mapping.exists():
                 load_mapping(save_mapping)  # only a mapping may be written over
-            save_mapping.write_text(said.as_yaml(), encoding="utf-8")
+            save_mapping.write_text(reading.as_yaml(), encoding="utf-8")
         with site_of(config) as site:
             result = import_files(
                 site,
                 kind,
                 files,
                 operator(),
-                said,
+                reading,
                 point=point,
                 dry_run=dry_run,
                 skip_bad_rows=skip_bad_rows,
@@ -193,7 +180,7 @@ def _list(
     from fieldrel.service.imports.files import list_imports
 
     with site_of(config) as site:
-        found = list_imports(site, limit)
+        found = list_imports(site, Paging(limit=limit))
     if as_json:
         print_json(found)
     elif not found["total"]:
@@ -203,7 +190,7 @@ def _list(
             (
                 *(
                     made["id"],
-                    made["made_at"][:16].replace("T", " "),
+                    f"{made['made_at']:%Y-%m-%d %H:%M}",
                     made["who"],
                     made["kind"],
                     ", ".join(made["files"]),

@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 
 from fieldrel.errors import Advice, FieldrelError, likely_fix
-from fieldrel.importers.formats.table import Chunk, Table, trim
+from fieldrel.importers.formats.table import Chunk, Knows, Table, trim
 from fieldrel.importers.mapping import Mapping
 
 _UNIT = re.compile(r"(.*\S)\s*[(\[（]\s*([^()\[\]]*?)\s*[)\]）]", re.DOTALL)
@@ -77,17 +77,17 @@ class Fields:
             for name, headers in self.names.items()
         }
 
-    def headers(self, mapping: Mapping) -> set[str]:
-        """Every header that is known or mapped, folded."""
+    def knows(self, mapping: Mapping) -> Knows:
+        """Says of a cell whether it is a header that is known or mapped."""
         for section in (mapping.columns, mapping.defaults, mapping.values):
             for name in section.keys() - self.names.keys():
                 raise FieldrelError(f"This kind of import has no field '{name}'.{likely_fix(name, self.names)}")
         mapped = {fold(header) for headers in mapping.columns.values() for header in headers}
         known = {part for spellings in self.spellings.values() for parts in spellings for part in parts}
-        return (mapped | known) - {""}
+        return partial(_is_among, (mapped | known) - {""})
 
 
-def is_among(headers: set[str], cell: str) -> bool:
+def _is_among(headers: set[str], cell: str) -> bool:
     return fold(cell) in headers or fold(split_unit(cell)[0]) in headers
 
 
@@ -185,7 +185,7 @@ def _named(table: Table, header: str) -> int:
     if header in table.header:
         return table.header.index(header)
     for index, written in enumerate(table.header):
-        if fold(header) and is_among({fold(header)}, written):
+        if fold(header) and _is_among({fold(header)}, written):
             return index
     raise FieldrelError(f"{table.name} has no column '{header}'.{likely_fix(header, filter(None, table.header))}")
 

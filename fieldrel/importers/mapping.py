@@ -1,6 +1,7 @@
 """What a user says about a file that the file does not say itself. Saved as YAML, it is a mapping."""
 
 import codecs
+from collections import abc
 from datetime import UTC
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -68,22 +69,22 @@ class Mapping(BaseModel):
             raise ValueError("A text holds a NUL character.")
         return self
 
-    def with_options(self, options: dict[str, Any]) -> "Mapping":
+    def with_options(self, options: abc.Mapping[str, object]) -> "Mapping":
         """The options that are given win over this mapping."""
-        merged = self.model_dump(exclude_defaults=True)
-        for key, value in options.items():
-            if key == "values":
-                words = merged.get(key, {})
-                merged[key] = words | {field: words.get(field, {}) | more for field, more in value.items()}
-            elif value is not None:
-                merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
-        return _checked(merged, "The options")
+        given = {key: value for key, value in options.items() if value is not None}
+        return _checked(_merged(self.model_dump(exclude_defaults=True), given), "The options")
 
     def as_yaml(self) -> str:
         written = self.model_dump(exclude_defaults=True)
         if self.columns:
             written["columns"] = {field: both[0] if len(both) == 1 else both for field, both in self.columns.items()}
         return yaml.safe_dump(written, allow_unicode=True, sort_keys=False)
+
+
+def _merged(base: object, over: object) -> object:
+    if isinstance(base, dict) and isinstance(over, dict):
+        return base | {key: _merged(base.get(key), value) for key, value in over.items()}
+    return over
 
 
 def _checked(written: object, place: str) -> Mapping:
@@ -96,9 +97,9 @@ def _checked(written: object, place: str) -> Mapping:
         raise FieldrelError(f"{place}: unknown key '{key}'.{likely_fix(key, Mapping.model_fields)}")
     if first["type"] == "model_type":
         raise FieldrelError(f"{place} must be keys and values, such as 'date_order: dmy'.")
-    said = first["msg"].removeprefix("Value error, ").replace("Input should", "This must")
-    said += "" if said.endswith((".", "?")) else "."
-    raise FieldrelError(f"{place}, '{key}': {said}" if key else f"{place}: {said}")
+    why = first["msg"].removeprefix("Value error, ").replace("Input should", "This must")
+    why += "" if why.endswith((".", "?")) else "."
+    raise FieldrelError(f"{place}, '{key}': {why}" if key else f"{place}: {why}")
 
 
 def _check_shape(text: str | bytes) -> None:
@@ -119,17 +120,17 @@ def _content(node: yaml.Node | None) -> Any:
         return [*map(_content, node.value)]
     if not isinstance(node, yaml.MappingNode):
         return node and node.value
-    found: dict[str, yaml.Node] = {}
+    entries: dict[str, yaml.Node] = {}
     for key, value in node.value:
         if not isinstance(key, yaml.ScalarNode):
             raise yaml.MarkedYAMLError(problem="a key must be plain text", problem_mark=key.start_mark)
-        if (before := found.get(key.value)) is None:
-            found[key.value] = value
+        if (before := entries.get(key.value)) is None:
+            entries[key.value] = value
         elif isinstance(before, yaml.MappingNode) and isinstance(value, yaml.MappingNode):
             before.value.extend(value.value)
         else:
             raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
-    return {key: _content(value) for key, value in found.items()}
+    return {key: _content(value) for key, value in entries.items()}
 
 
 def parse_mapping(text: str | bytes, place: str = "The mapping") -> Mapping:

@@ -1,7 +1,7 @@
 """What an import's records change in the rows that are stored already."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC
 
 from fieldrel.errors import Advice, Message
@@ -29,16 +29,16 @@ _FINDINGS = {"description", "failure_mode", "cause", "action", "technician", "pa
 def _stored(connection: Connection, target: Target, records: Sequence[Record]) -> dict[str, Fields]:
     stored = imported_rows.rows_by_key(connection, target, [record.key for record in records])
     numbered = [record for record in records if "reference" in record.fields and record.key not in stored]
-    if numbered:
-        own = imported_rows.own_orders(connection, [unpadded(record.fields["reference"]) for record in numbered])
-        taken = {row["id"] for row in stored.values()}
-        for key, _, fields, _ in numbered:
-            row = own.get((fields["asset"], unpadded(fields["reference"])))
-            if not row or row["id"] in taken:
-                continue
-            if not all((either or "").startswith(NOTIFICATION_KEY) for either in (key, row["key"])):
-                taken.add(row["id"])
-                stored[key] = row
+    numbers = [unpadded(str(record.fields["reference"])) for record in numbered]
+    by_number = imported_rows.own_orders(connection, numbers) if numbers else {}
+    taken = {row[target.id] for row in stored.values()}
+    for record, number in zip(numbered, numbers, strict=True):
+        row = by_number.get((record.fields["asset"], number))
+        if not row or row["id"] in taken:
+            continue
+        if not all(str(key).startswith(NOTIFICATION_KEY) for key in (record.key, row["key"])):
+            taken.add(row["id"])
+            stored[record.key] = row
     return stored
 
 
@@ -46,7 +46,7 @@ def _stated(record: Record) -> Fields:
     return {name: value for name, value in record.fields.items() if name not in record.assumed}
 
 
-def _changed(target: Target, record: Record, row: Fields, said: Mapping[str, object]) -> Fields:
+def _changed(target: Target, record: Record, row: Fields, last_stated: Fields) -> Fields:
     """The fields to write. One that the file has said before is left as a person may have edited it."""
     fields = _stated(record)
     if target is ORDERS and row["ended_at"] and not fields.get("ended_at"):  # the row says less than is known
@@ -56,9 +56,8 @@ def _changed(target: Target, record: Record, row: Fields, said: Mapping[str, obj
         fields = {name: value for name, value in fields.items() if name in _FINDINGS}
     elif row[target.key] != record.key:
         fields = {name: value for name, value in fields.items() if name != "reference"}
-    changed = {
-        name: value for name, value in fields.items() if row[name] != value and said.get(name, row[name]) != value
-    }
+    differing = {name: value for name, value in fields.items() if row[name] != value}
+    changed = {name: value for name, value in differing.items() if last_stated.get(name, row[name]) != value}
     if changed.get("status") in _ACTIVE and row["closed_at"]:
         changed["closed_at"] = None
     elif "status" in changed and not row["closed_at"] and "closed_at" in record.fields:
@@ -66,10 +65,10 @@ def _changed(target: Target, record: Record, row: Fields, said: Mapping[str, obj
     return changed
 
 
-def _is_older(row: Fields, changed: Fields, said: Mapping[str, object]) -> bool:
+def _is_older(row: Fields, changed: Fields, last_stated: Fields) -> bool:
     """Exports are imported in any order, and far more often than a closed order is opened again."""
     reopens = changed.get("status") in _ACTIVE and row["status"] not in _ACTIVE
-    return reopens and said.get("status") in ("closed", "cancelled")
+    return reopens and last_stated.get("status") in ("closed", "cancelled")
 
 
 def _objection(target: Target, record: Record, row: Fields, changed: Fields) -> str | None:
@@ -78,7 +77,7 @@ def _objection(target: Target, record: Record, row: Fields, changed: Fields) -> 
         fix = "If this file is from another system, keep its numbers apart with "
         return Message(why, fix, Advice("order_prefix"), ".")
     start, end = ((row | changed)[name] for name in (target.start, target.end))
-    if start and end and end < start:
+    if start and end and str(end) < str(start):
         return f"With what is stored already, its {target.end} ({end}) would be before its {target.start} ({start})."
     return None
 
@@ -88,18 +87,18 @@ def merge_records(
 ) -> Counter[str]:
     """Writes what is new or has changed, and counts each kind. A record that cannot be merged rejects its row."""
     stored = _stored(connection, target, records)
-    said = imported_rows.last_said(connection, target, [row[target.id] for row in stored.values()])
+    earlier = imported_rows.last_stated(connection, target, [row[target.id] for row in stored.values()])
     counts = Counter(new=0, updated=0, unchanged=0)
     changes = []
     for record in records:
         row = stored.get(record.key)
         if row is None:
-            fields = _NEW_ROW[target] | record.fields | {target.key: record.key, "import_id": made.id}
+            fields: Fields = {**_NEW_ROW[target], **record.fields, target.key: record.key, "import_id": made.id}
             changes.append(Change(fields, record.fields, None))
             counts["new"] += 1
-        elif not (changed := _changed(target, record, row, said.get(str(row[target.id]), {}))):
+        elif not (changed := _changed(target, record, row, earlier.get(str(row[target.id]), {}))):
             counts["unchanged"] += 1
-        elif _is_older(row, changed, said.get(str(row[target.id]), {})):
+        elif _is_older(row, changed, earlier.get(str(row[target.id]), {})):
             why = f"It is open here and {row['status']} in an earlier import, so this looks like an older export."
             outcome.ignore(record.row, f"{why} If it is open again, run: fieldrel orders reopen {row['id']}")
         elif objection := _objection(target, record, row, changed):

@@ -1,9 +1,9 @@
 """What became of each row of a file."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
+from fieldrel.documents.imports import FileOutcome, PreviewRow, RowCounts
 from fieldrel.errors import Message
 from fieldrel.importers.columns import Columns
 from fieldrel.importers.formats.table import Chunk, Table
@@ -17,18 +17,16 @@ class Outcome:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.read = 0
-        self.empty = 0
         self.counts: Counter[str] = Counter()
         self.listed: dict[str, list[tuple[int, str]]] = {"rejected": [], "ignored": []}
         self.columns: Columns = Columns(table)
-        self.preview: list[dict[str, Any]] = []
+        self.preview: list[PreviewRow] = []
         self._warnings: dict[str, tuple[int, int]] = {}
 
     def chunks(self) -> Iterator[Chunk]:
         for chunk in self.table.chunks():
-            self.read += len(chunk.numbers) + chunk.empty + len(chunk.ignored) + len(chunk.broken)
-            self.empty += chunk.empty
+            self.counts["read"] += len(chunk.numbers) + chunk.empty + len(chunk.ignored) + len(chunk.broken)
+            self.counts["empty"] += chunk.empty
             for number, what in chunk.ignored:
                 self.ignore(number, f"It is {what}.")
             for number, why in chunk.broken:
@@ -42,10 +40,6 @@ class Outcome:
 
     def reject(self, number: int, why: str) -> None:
         self._list("rejected", number, why)
-
-    def reject_each(self, numbers: Sequence[int], problems: Mapping[int, str]) -> None:
-        for row, why in sorted(problems.items()):
-            self.reject(numbers[row], why)
 
     def ignore(self, number: int, why: str) -> None:
         self._list("ignored", number, why)
@@ -65,23 +59,23 @@ class Outcome:
             warnings.append(Message(text, where, ".") if first else text)
         return warnings
 
-    def document(self) -> dict[str, Any]:
-        table = self.table
+    def document(self) -> FileOutcome:
         fields = {index: name for name, indexes in self.columns.places.items() for index in indexes}
-        rejected, ignored = self.counts["rejected"], self.counts["ignored"]
         return {
-            "name": table.name,
-            "format": table.format,
-            "sheet": table.sheet,
-            "columns": [{"header": header, "field": fields.get(i)} for i, header in enumerate(table.header)],
-            "rows": {
-                "read": self.read,
-                "accepted": self.read - self.empty - rejected - ignored,
-                "rejected": rejected,
-                "ignored": ignored,
-                "empty": self.empty,
-            },
-            **{fate: [{"row": row, "why": why} for row, why in sorted(rows)] for fate, rows in self.listed.items()},
+            "name": self.table.name,
+            "format": self.table.format,
+            "sheet": self.table.sheet,
+            "columns": [{"header": header, "field": fields.get(i)} for i, header in enumerate(self.table.header)],
+            "rows": row_counts([self]),
+            "rejected": [{"row": row, "why": why} for row, why in sorted(self.listed["rejected"])],
+            "ignored": [{"row": row, "why": why} for row, why in sorted(self.listed["ignored"])],
             "warnings": self.warnings,
             "preview": self.preview,
         }
+
+
+def row_counts(outcomes: Sequence[Outcome]) -> RowCounts:
+    counts = sum((outcome.counts for outcome in outcomes), Counter[str]())
+    read, rejected, ignored, empty = counts["read"], counts["rejected"], counts["ignored"], counts["empty"]
+    accepted = read - rejected - ignored - empty
+    return {"read": read, "accepted": accepted, "rejected": rejected, "ignored": ignored, "empty": empty}

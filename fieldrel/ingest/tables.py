@@ -30,14 +30,14 @@ def read_table(
     """
     from fieldrel.importers import mapping
     from fieldrel.importers.cells.numbers import NumberReader
-    from fieldrel.importers.columns import Fields, find_columns, is_among, quoted
-    from fieldrel.importers.formats.table import open_table
+    from fieldrel.importers.columns import Fields, find_columns, quoted
+    from fieldrel.importers.formats.table import Table
 
     with _as_plant_error(path, place=f"{path}: "):
         known, reading = Fields(fields), mapping.Mapping().with_options(dict(options))
-        headers = known.headers(reading)
+        knows = known.knows(reading)
     with _as_plant_error(path):
-        table = open_table(path, lambda cell: is_among(headers, cell), reading, str(path))
+        table = Table(path, knows, reading, str(path))
         columns = find_columns(table, known)
         places = {field: indexes[0] for field, indexes in columns.places.items()}
         rows = []

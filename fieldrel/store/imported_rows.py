@@ -7,16 +7,17 @@ from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from psycopg import sql
 from psycopg.rows import dict_row
 from psycopg.types.json import Jsonb
 
 from fieldrel.clock import to_us
+from fieldrel.documents.imports import FieldValue
 from fieldrel.store.database import Connection
 
-Fields = dict[str, Any]
+Fields = dict[str, FieldValue]
 
 _ROWS_AT_ONCE = 5000
 
@@ -38,7 +39,7 @@ ASSETS = Target("registered_assets", "name", "name", "in_service", "retired")
 class Change(NamedTuple):
     fields: Fields
     """What is written. For a row that exists, this includes its id."""
-    said: Fields
+    stated: Fields
     before: Fields | None
     """None for a new row."""
 
@@ -47,7 +48,7 @@ def _statement(text: str, target: Target, **parts: sql.Composable) -> sql.Compos
     return sql.SQL(text).format(**{name: sql.Identifier(part) for name, part in target._asdict().items()}, **parts)
 
 
-def _as_json(value: object) -> object:
+def _as_json(value: FieldValue | datetime | Decimal) -> FieldValue:
     if isinstance(value, datetime):
         return value.astimezone(UTC).isoformat()
     return float(value) if isinstance(value, Decimal) else value
@@ -60,10 +61,10 @@ def _fetch(connection: Connection, query: sql.Composed | sql.SQL, *values: objec
 
 def rows_by_key(connection: Connection, target: Target, keys: Collection[str]) -> dict[str, Fields]:
     query = _statement("SELECT * FROM {table} WHERE {key} = ANY(%b::text[])", target)
-    return {row[target.key]: row for row in _fetch(connection, query, list(keys))}
+    return {str(row[target.key]): row for row in _fetch(connection, query, list(keys))}
 
 
-def own_orders(connection: Connection, references: Collection[str]) -> dict[tuple[str, str], Fields]:
+def own_orders(connection: Connection, references: Collection[str]) -> dict[tuple[FieldValue, FieldValue], Fields]:
     """Orders by asset and by the number under which they are exported: their reference, or else FR- and their id.
 
     A number is given and returned without the zeros that pad it.
@@ -74,16 +75,16 @@ def own_orders(connection: Connection, references: Collection[str]) -> dict[tupl
     return {(row["asset"], row.pop("number")): row for row in _fetch(connection, query, list(references))}
 
 
-def last_said(connection: Connection, target: Target, ids: Collection[object]) -> dict[str, Fields]:
+def last_stated(connection: Connection, target: Target, ids: Collection[object]) -> dict[str, Fields]:
     """For each row, what the files of earlier imports last said of each field."""
-    said: dict[str, Fields] = {}
+    stated: dict[str, Fields] = {}
     for key, fields in connection.execute(
         "SELECT key, said FROM import_changes WHERE target = %s AND key = ANY(%b::text[]) ORDER BY import_id",
         [target.table, [str(id_) for id_ in ids]],
         prepare=False,
     ):
-        said.setdefault(key, {}).update(fields)
-    return said
+        stated.setdefault(key, {}).update(fields)
+    return stated
 
 
 def unended_events(connection: Connection, target: Target, prefix: str) -> dict[str, int]:
@@ -93,9 +94,9 @@ def unended_events(connection: Connection, target: Target, prefix: str) -> dict[
     return {key.removeprefix(prefix).split(":")[0]: to_us(start) for key, start in rows}
 
 
-def _write(connection: Connection, target: Target, rows: Sequence[Fields], new: bool) -> dict[str, object]:
+def _write(connection: Connection, target: Target, rows: Sequence[Fields], new: bool) -> dict[FieldValue, FieldValue]:
     """Inserts or updates rows, which may each have other fields. Returns the id of each key."""
-    ids: dict[str, object] = {}
+    ids: dict[FieldValue, FieldValue] = {}
     if new:  # in one go and in the file's order, so that ids follow the file
         columns = {name for row in rows for name in row}
         rows = [dict.fromkeys(columns) | row for row in rows]
@@ -118,14 +119,10 @@ def apply_changes(connection: Connection, target: Target, import_id: int, change
         part = changes[first : first + _ROWS_AT_ONCE]
         ids = _write(connection, target, [change.fields for change in part if change.before is None], new=True)
         _write(connection, target, [change.fields for change in part if change.before is not None], new=False)
-        journal = [
-            {
-                "key": str(ids[fields[target.key]] if before is None else fields[target.id]),
-                "said": said,
-                "before": before,
-            }
-            for fields, said, before in part
-        ]
+        journal = []
+        for fields, stated, before in part:
+            row_id = ids[fields[target.key]] if before is None else fields[target.id]
+            journal.append({"key": str(row_id), "said": stated, "before": before})
         # Where two files of one import change the same row, the first one saw what undo must restore.
         connection.execute(
             """INSERT INTO import_changes AS old SELECT %s, %s, * FROM jsonb_to_recordset(%s)
@@ -156,7 +153,8 @@ def assets_in_use(connection: Connection, import_id: int) -> list[str]:
     return [name for (name,) in rows]
 
 
-def take_back_rows(connection: Connection, target: Target, import_id: int) -> dict[str, int]:
+def take_back_rows(connection: Connection, target: Target, import_id: int) -> tuple[int, int]:
+    """Gives how many rows were removed, and how many restored."""
     journal = connection.execute("DELETE FROM import_changes WHERE import_id = %s RETURNING key, before", [import_id])
     changes = journal.fetchall()
     made = [key for key, before in changes if before is None]
@@ -165,4 +163,4 @@ def take_back_rows(connection: Connection, target: Target, import_id: int) -> di
     overwritten = [before | {target.id: key} for key, before in changes if before is not None]
     for first in range(0, len(overwritten), _ROWS_AT_ONCE):
         _write(connection, target, overwritten[first : first + _ROWS_AT_ONCE], new=False)
-    return {"removed": removed, "restored": len(overwritten)}
+    return removed, len(overwritten)

@@ -108,11 +108,9 @@ class SampleWriter:
         for name, kind in _FIELDS.items():
             rows[f"{name}_"] = np.dtype(kind).itemsize
         rows["time"] = batch.times_us[numeric] - POSTGRES_EPOCH_US
-        rows["point_id"], rows["good"], rows["value"] = (
-            batch.points[numeric],
-            batch.good[numeric],
-            batch.numbers[numeric],
-        )
+        rows["point_id"] = batch.points[numeric]
+        rows["good"] = batch.good[numeric]
+        rows["value"] = batch.numbers[numeric]
         rows["import_id"] = self._import_id
         cursor = self._connection.cursor()
         with cursor.copy(f"COPY {table} ({', '.join(_FIELDS)}) FROM STDIN (FORMAT BINARY)") as copy:
@@ -184,7 +182,7 @@ def _restore_replaced(connection: Connection, import_id: int) -> int:
     return restored
 
 
-def take_back_samples(connection: Connection, import_id: int) -> dict[str, int]:
+def take_back_samples(connection: Connection, import_id: int) -> tuple[int, int]:
     """Removes an import's samples and restores those that it replaced. What a device has delivered since stays."""
     spans = _spans(connection, import_id)
     allow_decompression(connection)
@@ -199,4 +197,4 @@ def take_back_samples(connection: Connection, import_id: int) -> dict[str, int]:
     note_changes(connection, spans)
     connection.execute("DELETE FROM replaced_samples WHERE replaced_by = %s", [import_id])
     connection.execute("DELETE FROM import_spans WHERE import_id = %s", [import_id])
-    return {"removed": removed, "restored": restored}
+    return removed, restored

@@ -1,12 +1,12 @@
 """The list of imports."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from psycopg.types.json import Jsonb
 
+from fieldrel.documents.imports import ImportCounts, Kind
 from fieldrel.store.database import Connection, one
 
 _COLUMNS = "id, kind, who, made_at, files, summary, undone_at, undone_by"
@@ -14,31 +14,24 @@ _COLUMNS = "id, kind, who, made_at, files, summary, undone_at, undone_by"
 
 class Import(NamedTuple):
     id: int
-    kind: str
+    kind: Kind
     who: str
     made_at: datetime
     files: list[str]
-    summary: dict[str, Any]
+    summary: ImportCounts
     undone_at: datetime | None
     undone_by: str | None
 
 
-@contextmanager
-def tentative(connection: Connection, keep: bool) -> Iterator[None]:
-    """Unless `keep`, what is written inside is rolled back at the end."""
-    with connection.transaction(force_rollback=not keep):
-        yield
-
-
-def begin_import(connection: Connection, kind: str, who: str, files: Sequence[str]) -> Import:
+def begin_import(connection: Connection, kind: Kind, who: str, files: Sequence[str]) -> Import:
     """The caller holds the import lock. Numbers are counted up, so that a dry run or a refusal uses none."""
     query = f"""INSERT INTO imports (id, kind, who, files)
                 SELECT coalesce(max(id), 0) + 1, %s, %s, %s FROM imports RETURNING {_COLUMNS}"""
     return Import(*one(connection.execute(query, [kind, who, list(files)])))
 
 
-def finish_import(connection: Connection, import_id: int, summary: Mapping[str, Any]) -> None:
-    connection.execute("UPDATE imports SET summary = %s WHERE id = %s", [Jsonb(dict(summary)), import_id])
+def finish_import(connection: Connection, import_id: int, summary: ImportCounts) -> None:
+    connection.execute("UPDATE imports SET summary = %s WHERE id = %s", [Jsonb(summary), import_id])
 
 
 def find_import(connection: Connection, import_id: int) -> Import | None:
@@ -46,7 +39,7 @@ def find_import(connection: Connection, import_id: int) -> Import | None:
     return Import(*row) if row else None
 
 
-def page_of_imports(connection: Connection, q: str, limit: int, offset: int) -> tuple[list[Import], int]:
+def page_of_imports(connection: Connection, q: str, limit: int | None, offset: int) -> tuple[list[Import], int]:
     """Newest first, with the number that match."""
     matching = "FROM imports WHERE strpos(lower(concat_ws(' ', kind, who, array_to_string(files, ' '))), lower(%s)) > 0"
     q = q.replace("\0", "\ufffd")

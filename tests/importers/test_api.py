@@ -14,6 +14,18 @@ def client(site):
         yield client
 
 
+def test_openapi_names_the_fields_of_each_answer(client):
+    document = client.get("/openapi.json").json()
+
+    def fields(method, path):
+        answer = document["paths"][f"/api/v1{path}"][method]["responses"]["200"]["content"]["application/json"]
+        return set(document["components"]["schemas"][answer["schema"]["$ref"].rpartition("/")[2]]["properties"])
+
+    assert fields("post", "/imports") == {"id", "kind", "dry_run", "refusal", "rows", "records", "files"}
+    assert fields("get", "/imports") == {"items", "total"}
+    assert fields("post", "/imports/{number}/undo") == {"id", "kind", "removed", "restored", "notes"}
+
+
 def test_upload_preview_list_export_trend_and_undo(client):
     def upload(mapping, **parameters):
         files = [("files", ("../../log.csv", TREND))]

@@ -13,7 +13,7 @@ from fieldrel.errors import FieldrelError
 from fieldrel.importers.cells.numbers import NumberReader
 from fieldrel.importers.cells.times import NO_TIME, TimeReader
 from fieldrel.importers.cells.units import convert
-from fieldrel.importers.formats.table import open_table
+from fieldrel.importers.formats.table import Table
 from fieldrel.importers.mapping import Mapping
 
 
@@ -22,7 +22,7 @@ def column(tmp_path):
     def written(cells, header="x", separator=";", **options):
         path = tmp_path / "file.csv"
         path.write_text("".join(f'"{cell}"{separator}a\n' for cell in (header, *cells)), encoding="utf-8")
-        return open_table(path, lambda cell: cell == header, Mapping(**options))
+        return Table(path, lambda cell: cell == header, Mapping(**options))
 
     return written
 
@@ -150,7 +150,7 @@ def test_times_that_the_standard_library_writes_are_read_back(tmp_path, moments,
     (tmp_path / "file.csv").write_text("x\n")
     local = [moment.replace(tzinfo=UTC).astimezone(ZoneInfo(zone)) for moment in moments]
     for fold, choice in enumerate(("first", "second")):
-        table = open_table(tmp_path / "file.csv", options=Mapping(repeated_hour=choice, date_order="dmy"))
+        table = Table(tmp_path / "file.csv", lambda cell: False, Mapping(repeated_hour=choice, date_order="dmy"))
         chosen = [moment for moment in local if moment.fold == fold]
         found = TimeReader(table, [(0,)], ZoneInfo(zone)).read([moment.strftime(form) for moment in chosen])
         assert found.us.tolist() == [to_us(moment) for moment in chosen]

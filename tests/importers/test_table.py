@@ -9,7 +9,7 @@ import pytest
 from fieldrel.errors import FieldrelError
 from fieldrel.importers.columns import fold
 from fieldrel.importers.formats import decoding
-from fieldrel.importers.formats.table import open_table
+from fieldrel.importers.formats.table import Table
 from fieldrel.importers.mapping import Mapping, parse_mapping
 
 CLEAN = 'asset,note,cost\nKühler,"leak, small",12\nP-2,a\\b,7\n'
@@ -40,7 +40,7 @@ def table(tmp_path):
     def opened(content, **options):
         path = tmp_path / "file"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_table(path, lambda cell: fold(cell) in ("asset", "note", "cost"), Mapping(**options))
+        return Table(path, lambda cell: fold(cell) in ("asset", "note", "cost"), Mapping(**options))
 
     return opened
 
@@ -168,4 +168,4 @@ def test_a_bad_mapping_is_explained(text, message):
 def test_an_empty_json_file_is_called_empty(tmp_path):
     (tmp_path / "log.json").write_text("\n")
     with pytest.raises(FieldrelError, match=r"log\.json is empty"):
-        open_table(tmp_path / "log.json")
+        Table(tmp_path / "log.json", lambda cell: False, Mapping())

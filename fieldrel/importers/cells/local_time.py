@@ -41,8 +41,8 @@ def offsets_us(local_us: NDArray[np.int64], zone: tzinfo) -> tuple[NDArray[np.in
     changing = np.flatnonzero(before != after)
     minutes, minute_of = np.unique(local_us[changing] // MINUTE_US * MINUTE_US, return_inverse=True)
     for fold, offsets in enumerate((before, after)):
-        found = [_offset_us(minute, zone, fold) for minute in minutes.tolist()]
-        offsets[changing] = np.array(found, dtype=np.int64)[minute_of]
+        by_minute = [_offset_us(minute, zone, fold) for minute in minutes.tolist()]
+        offsets[changing] = np.array(by_minute, dtype=np.int64)[minute_of]
     return before, after
 
 
@@ -69,7 +69,7 @@ def header_zone(text: str | None, zone: tzinfo) -> tzinfo:
         except ValueError:
             return zone
     # A header that says CET above a year of rows means the zone, where that is the site's, summer time included.
-    own = {datetime(2020, month, 15, tzinfo=zone).tzname() for month in (1, 7)}
-    if text in _ABBREVIATIONS_H and text not in own:
+    of_zone = {datetime(2020, month, 15, tzinfo=zone).tzname() for month in (1, 7)}
+    if text in _ABBREVIATIONS_H and text not in of_zone:
         return timezone(timedelta(hours=_ABBREVIATIONS_H[text]))
     return zone

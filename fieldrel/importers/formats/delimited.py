@@ -62,13 +62,11 @@ def delimited_rows(file: TextFile, separator: str) -> Iterator[Row]:
             return
         except csv.Error as error:
             # Read leniently, a quote that is left open would swallow the rows after it.
+            place = f"{file.name}, line {number}"
             if reader.line_num > number or "end of data" in str(error):
-                raise QuoteError(f"{file.name}, line {number}: a quote opens a cell and is not closed.") from None
+                raise QuoteError(f"{place}: a quote opens a cell and is not closed.") from None
             if "field limit" in str(error):
-                limit = csv.field_size_limit()
-                raise QuoteError(
-                    f"{file.name}, line {number}: a cell is over {limit:,} characters, the limit."
-                ) from None
+                raise QuoteError(f"{place}: a cell is over {csv.field_size_limit():,} characters, the limit.") from None
         yield number, next(csv.reader([lines[number]], delimiter=separator, skipinitialspace=True))
         number += 1
 

@@ -46,9 +46,9 @@ class _Scanner:
                 return self._text[self._at : self._at + 1]
 
     def take(self, mark: str) -> bool:
-        found = self.peek() == mark
-        self._at += found
-        return found
+        is_next = self.peek() == mark
+        self._at += is_next
+        return is_next
 
     def value(self) -> Any:
         self.peek()
@@ -84,7 +84,7 @@ class _Scanner:
             if isinstance(value, dict):
                 cells |= self.flat(value, f"{prefix}{key}.", depth + 1)
             elif isinstance(value, list):
-                cells[_storable(prefix + key)] = _storable(", ".join(one for one in value if isinstance(one, str)))
+                cells[_storable(prefix + key)] = _storable(", ".join(part for part in value if isinstance(part, str)))
             else:
                 text = value if isinstance(value, str) else "" if value is None else str(value).lower()
                 cells[_storable(prefix + key)] = _storable(text)

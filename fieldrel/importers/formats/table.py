@@ -112,28 +112,30 @@ def _find_header(rows: Iterator[Row], knows: Knows) -> _Header | None:
 
 
 class Table:
-    """A table in a file. It can be read many times, and is never held in memory."""
+    """A table in a file. It can be read many times, and is never held in memory.
 
-    def __init__(self, path: Path, name: str, options: Mapping) -> None:
+    Opening it finds the format, the sheet and the header row. `knows` says whether a text is the name of a column.
+    """
+
+    def __init__(self, path: Path, knows: Knows, options: Mapping, name: str | None = None) -> None:
         self.path = path
-        self.name = name
+        self.name = name or path.name
         self.options = options
         self.format = "csv"
         self.separator: str | None = None
         self.sheet: str | None = None
-        self.header: list[str] = []
         self.text: TextFile | None = None
-        self._header_row = 0
         self._rows: Callable[[], Iterator[Row]] = lambda: iter(())
         self._short_row: int | None = None
+        _, self.header, self._header_row = self._open(knows)
 
     @property
     def warnings(self) -> list[str]:
         """What had to be assumed in the rows read so far."""
-        found = [self.text.guess] if self.text and self.text.guess else []
+        warnings = [self.text.guess] if self.text and self.text.guess else []
         if self._short_row:
-            found.append(f"Row {self._short_row} has fewer cells than the header. Missing cells were read as empty.")
-        return found
+            warnings.append(f"Row {self._short_row} has fewer cells than the header. Missing cells were read as empty.")
+        return warnings
 
     @property
     def bytes_read(self) -> int:
@@ -205,28 +207,28 @@ class Table:
             return "the header again"
         return None
 
-    def _choose(self, found: dict[str, _Header]) -> _Header:
+    def _choose(self, headers: dict[str, _Header]) -> _Header:
         """The sheet, or list of a JSON file, that is asked for or has the most known columns."""
         if self.options.sheet is not None:
-            if self.options.sheet not in found:
-                fix = likely_fix(self.options.sheet, found)
+            if self.options.sheet not in headers:
+                fix = likely_fix(self.options.sheet, headers)
                 raise FieldrelError(f"{self.name} has no sheet '{self.options.sheet}' with anything in it.{fix}")
             best = [self.options.sheet]
-        elif found:
-            most = max(header.fit[0] for header in found.values())
-            best = [title for title, header in found.items() if header.fit[0] == most or header.fit[0] >= 3]
+        elif headers:
+            most = max(header.fit[0] for header in headers.values())
+            best = [title for title, header in headers.items() if header.fit[0] == most or header.fit[0] >= 3]
         else:
             raise FieldrelError(f"{self.name} is empty.")
         if len(best) > 1:
             titles = ", ".join(best[:20])
             raise FieldrelError(f"{self.name} has several tables: {titles}. Choose one with ", Advice("sheet"), ".")
         self.sheet = best[0] or None
-        return found[best[0]]
+        return headers[best[0]]
 
     def _open_workbook(self, knows: Knows) -> _Header:
         self.format = "xlsx"
-        found = {title: _find_header(rows, knows) for title, rows in sheets(self.path, self.name)}
-        header = self._choose({title: header for title, header in found.items() if header})
+        headers = {title: _find_header(rows, knows) for title, rows in sheets(self.path, self.name)}
+        header = self._choose({title: header for title, header in headers.items() if header})
         self._rows = partial(sheet_rows, self.path, self.name, self.sheet or "")
         return header
 
@@ -247,19 +249,19 @@ class Table:
         return header
 
     def _open_delimited(self, text: TextFile, head: str, knows: Knows) -> _Header:
-        found: dict[str, _Header] = {}
+        headers: dict[str, _Header] = {}
         separators = possible_separators(head)
         for separator in separators:
-            with suppress(*([QuoteError] if found or separator != separators[-1] else [])):
+            with suppress(*([QuoteError] if headers or separator != separators[-1] else [])):
                 if header := _find_header(delimited_rows(text, separator), knows):
-                    found[separator] = header
-        if not found:
+                    headers[separator] = header
+        if not headers:
             raise FieldrelError(f"{self.name} is empty.")
-        self.separator = max(found, key=lambda separator: found[separator].fit)
+        self.separator = max(headers, key=lambda separator: headers[separator].fit)
         self._rows = partial(delimited_rows, text, self.separator)
-        return found[self.separator]
+        return headers[self.separator]
 
-    def _open(self, knows: Knows) -> None:
+    def _open(self, knows: Knows) -> _Header:
         with self.path.open("rb") as file:
             if not file.seekable():
                 raise FieldrelError(f"{self.name} is a pipe, and a table is read more than once. Save it to a file.")
@@ -279,19 +281,10 @@ class Table:
                 header = self._open_delimited(self.text, head, knows)
         if len(header.cells) > COLUMNS:
             raise FieldrelError(f"{self.name} has more than {COLUMNS:,} columns, the limit.")
-        self.header, self._header_row = header.cells, header.last_row
+        return header
 
 
 def trim(cell: str) -> str:
     """Without the spaces round it. A stored number stays one."""
     trimmed = cell.strip()
     return cell if len(trimmed) == len(cell) else trimmed
-
-
-def open_table(
-    path: Path, knows: Knows = lambda header: False, options: Mapping | None = None, name: str | None = None
-) -> Table:
-    """Finds the format, the sheet and the header row. `knows` says whether a text is the name of a column."""
-    table = Table(path, name or path.name, options or Mapping())
-    table._open(knows)
-    return table

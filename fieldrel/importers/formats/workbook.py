@@ -84,16 +84,16 @@ def _tall_cells(sheet: Any) -> dict[int, dict[int, int]]:
     """By first row and then column, the last row of each cell that is merged downwards."""
     from openpyxl.utils import column_index_from_string
 
-    found: dict[int, dict[int, int]] = defaultdict(dict)
+    last_rows: dict[int, dict[int, int]] = defaultdict(dict)
     # They are listed after the rows, and openpyxl gives them only for a sheet that it holds in memory.
     with sheet._get_source() as source:
         rest = b""
         while block := source.read(1 << 20):
             for letters, first, last in _MERGED.findall(rest + block) if b"mergeCell" in rest + block else ():
                 if int(last) > int(first):
-                    found[int(first)][column_index_from_string(letters.decode()) - 1] = int(last)
+                    last_rows[int(first)][column_index_from_string(letters.decode()) - 1] = int(last)
             rest = block[-100:]
-    return found
+    return last_rows
 
 
 def _rows(sheet: Any, name: str) -> Iterator[Row]:
@@ -111,10 +111,8 @@ def _rows(sheet: Any, name: str) -> Iterator[Row]:
             cells[column] = text
         for column, last in tall.get(number, {}).items():
             if column < len(cells) and cells[column]:
-                reaching[column] = (
-                    last,
-                    (SpannedNumber if isinstance(cells[column], Stored) else Spanned)(cells[column]),
-                )
+                spanned = SpannedNumber if isinstance(cells[column], Stored) else Spanned
+                reaching[column] = (last, spanned(cells[column]))
         yield number, cells
 
 

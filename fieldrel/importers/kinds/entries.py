@@ -6,17 +6,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta, tzinfo
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fieldrel.clock import DAY_US, HOUR_US, from_us, to_us
+from fieldrel.documents.imports import FieldValue
 from fieldrel.errors import Advice, FieldrelError, Message, likely_fix
 from fieldrel.importers.cells.clock_columns import pair_clock_columns
 from fieldrel.importers.cells.numbers import NO_VALUE, NumberReader
 from fieldrel.importers.cells.times import NO_TIME, TimeReader
 from fieldrel.importers.cells.units import hours_in
-from fieldrel.importers.columns import Fields, Names, find_columns, fold, is_among, meaning_advice, quoted, unguarded
+from fieldrel.importers.columns import Fields, Names, find_columns, fold, meaning_advice, quoted, unguarded
 from fieldrel.importers.formats.decoding import Spanned
-from fieldrel.importers.formats.table import Chunk, open_table, trim
+from fieldrel.importers.formats.table import Chunk, Table, trim
 from fieldrel.importers.known_names import PLACES
 from fieldrel.importers.mapping import Mapping
 from fieldrel.importers.outcome import Outcome
@@ -90,8 +91,7 @@ def instant(time_us: int | None) -> str | None:
 
 class EntryFile:
     def __init__(self, path: Path, name: str, mapping: Mapping, fields: Fields, zone: tzinfo) -> None:
-        headers = fields.headers(mapping)
-        self.table = open_table(path, lambda cell: is_among(headers, cell), mapping, name)
+        self.table = Table(path, fields.knows(mapping), mapping, name)
         self.outcome = Outcome(self.table)
         self.columns = self.outcome.columns = find_columns(self.table, fields)
         self._fields = [name for name in fields.names if name in self.columns]
@@ -161,12 +161,9 @@ class EntryFile:
 
     def _drop_flag(self, entries: list[Entry]) -> None:
         """Maximo's Downtime column is no length of time. It says whether the work needs the asset to be down."""
-        stated = self.table.options.unit or self.columns.unit("down_time")
-        if (
-            "down_time" in self.columns.places
-            and not stated
-            and all(e.cells["down_time"].lower() in _FLAGS for e in entries)
-        ):
+        if "down_time" not in self.columns.places or self.table.options.unit or self.columns.unit("down_time"):
+            return
+        if all(entry.cells["down_time"].lower() in _FLAGS for entry in entries):
             del self.columns.places["down_time"]
             for entry in entries:
                 del entry.cells["down_time"]
@@ -263,7 +260,7 @@ class Record(NamedTuple):
 
     key: str
     row: int
-    fields: dict[str, Any]
+    fields: dict[str, FieldValue]
     assumed: frozenset[str] = frozenset()
     """Fields that the file does not give. They fill a new row, and never overwrite a stored one."""
 

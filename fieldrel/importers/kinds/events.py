@@ -1,9 +1,9 @@
 """Alarm and event logs: a start and an end in each row, or one row for on and another for off."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
+from fieldrel.documents.imports import FieldValue
 from fieldrel.errors import Advice, FieldrelError, Message
 from fieldrel.importers.columns import Names, loose
 from fieldrel.importers.kinds.entries import Entry, EntryFile, Outage, Record, distinct, instant
@@ -66,9 +66,7 @@ def _paired(file: EntryFile, switches: list[tuple[_Event, bool]], unended: Mappi
         series, time_us = event.series, event.outage.start_us
         if series not in seen and unended.get(series, time_us) < time_us and not is_on:
             start = Outage(unended[series], None, False)  # it began in an earlier file
-            begun[series] = _Event(
-                event.row, event.asset, event.name, None if event.name else event.message, None, start
-            )
+            begun[series] = replace(event, message=None if event.name else event.message, severity=None, outage=start)
         seen.add(series)
         if is_on and series in begun:
             file.outcome.ignore(event.row, f"It is on already, since row {begun[series].row}.")
@@ -105,19 +103,14 @@ def _events(file: EntryFile, assets: Names, as_alarm: bool, unended: Mapping[str
     return sorted(_paired(file, _switches(file, time, assets, as_alarm), unended), key=lambda event: event.row)
 
 
-def _fields(event: _Event, as_alarm: bool) -> dict[str, Any]:
+def _fields(event: _Event, as_alarm: bool) -> dict[str, FieldValue]:
     start, end = instant(event.outage.start_us), instant(event.outage.end_us)
     if as_alarm:
         name = event.name or (event.message or "")[:200]
-        return {
-            "name": name,
-            "severity": event.severity,
-            "message": event.message,
-            "raised_at": start,
-            "cleared_at": end,
-        }
+        alarm = {"name": name, "severity": event.severity, "message": event.message}
+        return {**alarm, "raised_at": start, "cleared_at": end}
     order = {"type": "corrective", "status": "closed", "failure_mode": event.name, "description": event.message}
-    return order | {"started_at": start, "ended_at": end, "date_only": event.outage.date_only, "closed_at": end}
+    return {**order, "started_at": start, "ended_at": end, "date_only": event.outage.date_only, "closed_at": end}
 
 
 def read_events(file: EntryFile, plant: Plant, as_alarm: bool, unended: Mapping[str, int]) -> list[Record]:
@@ -127,8 +120,8 @@ def read_events(file: EntryFile, plant: Plant, as_alarm: bool, unended: Mapping[
         if event.outage.end_us is None:
             fate = "stay active" if as_alarm else "count for MTBF, and not for MTTR or down time,"
             file.outcome.warn(f"Events with no end {fate} until a later import ends them", event.row)
-        fields = {"asset": event.asset} | _fields(event, as_alarm)
-        known = {name: value for name, value in fields.items() if value is not None}
+        fields = {"asset": event.asset, **_fields(event, as_alarm)}
+        known: dict[str, FieldValue] = {name: value for name, value in fields.items() if value is not None}
         records.append(Record(f"{EVENT_KEY}{event.series}:{event.outage.start_us}", event.row, known))
     fix = Message("Keep one, or tell them apart with ", _NAME_COLUMN, ".")
     return list(distinct(records, file.outcome, "event", fix))

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldrel.clock import iso
+from fieldrel.clock import local
 from fieldrel.errors import Advice, FieldrelError, Message, likely_fix, not_found
 from fieldrel.importers.cells.clock_columns import pair_clock_columns
 from fieldrel.importers.cells.numbers import NumberReader
 from fieldrel.importers.cells.sample_values import Readings, read_quality, read_values
 from fieldrel.importers.cells.times import NO_TIME, TimeReader, is_time
 from fieldrel.importers.cells.units import convert
-from fieldrel.importers.columns import Names, find_columns, is_among, meaning_advice, quoted, split_unit
-from fieldrel.importers.formats.table import Chunk, open_table
+from fieldrel.importers.columns import Names, find_columns, meaning_advice, quoted, split_unit
+from fieldrel.importers.formats.table import Chunk, Table
 from fieldrel.importers.known_names import SAMPLES
 from fieldrel.importers.mapping import Mapping
 from fieldrel.importers.outcome import PREVIEW_ROWS, Outcome
@@ -42,10 +42,8 @@ class SampleFile:
         self._plant = plant
         self._names = Names([*plant.holds_us, *stored])
         self._renamed = {written.strip().casefold(): name for written, name in mapping.values.get("point", {}).items()}
-        headers = SAMPLES.headers(mapping)
-        self.table = table = open_table(
-            path, lambda cell: is_among(headers, cell) or bool(self._point_over(cell)), mapping, name
-        )
+        knows = SAMPLES.knows(mapping)
+        self.table = table = Table(path, lambda cell: knows(cell) or bool(self._point_over(cell)), mapping, name)
         self.outcome = Outcome(table)
         self.points: list[str] = []
         self._numbered: dict[str, int] = {}
@@ -88,7 +86,7 @@ class SampleFile:
         if "point" in columns.places and "value" in columns.places and not self._point:
             return {}
         others = [i for i, header in enumerate(table.header) if header and i not in columns.places["time"]]
-        wide = {index: found for index in others if (found := self._point_over(table.header[index]))}
+        wide = {index: point for index in others if (point := self._point_over(table.header[index]))}
         if self._point:
             self._lay_out_trend([index for index, (name, _) in wide.items() if name == self._point])
             return {}
@@ -161,14 +159,14 @@ class SampleFile:
         points = np.fromiter(map(numbered.__getitem__, names), np.int64, count)
         for row in np.flatnonzero(points < 0).tolist():
             problems[row] = self._no_point(names[row])
-        found = _Cells(self._columns.cells("value", chunk), np.arange(count), points)
+        cells = _Cells(self._columns.cells("value", chunk), np.arange(count), points)
         whole = self.table.options.unit or self._columns.unit("value") or ""
         if "unit" in self._columns and not self.table.options.unit:
             units = np.array([cell.strip()[:30] or whole for cell in self._columns.cells("unit", chunk)])
-            found.units = {unit: units == unit for unit in set(units.tolist()) - {""}}
+            cells.units = {unit: units == unit for unit in set(units.tolist()) - {""}}
         elif whole:
-            found.units[whole] = np.ones(count, dtype=np.bool_)
-        return found
+            cells.units[whole] = np.ones(count, dtype=np.bool_)
+        return cells
 
     def _wide_cells(self, chunk: Chunk) -> _Cells:
         """An empty cell of a wide file is no sample."""
@@ -234,7 +232,8 @@ class SampleFile:
         self._check_texts(chunk, cells, readings)
         for at, why in readings.problems.items():
             problems.setdefault(int(cells.rows[at]), why)
-        self.outcome.reject_each(chunk.numbers, problems)
+        for row, why in sorted(problems.items()):
+            self.outcome.reject(chunk.numbers[row], why)
 
         kept = ~np.isin(cells.rows, list(problems))
         texts = np.full(len(cells.rows), None, dtype=object)
@@ -258,12 +257,6 @@ class SampleFile:
     def _add_preview(self, batch: SampleBatch) -> None:
         first = batch.take(batch.rows.argsort(kind="stable")[: PREVIEW_ROWS - len(self.outcome.preview)])
         for point, time_us, number, text, good, row in zip(*(column.tolist() for column in first), strict=True):
-            self.outcome.preview.append(
-                {
-                    "row": row,
-                    "time": iso(time_us, self._plant.site.zone),
-                    "point": self.points[point],
-                    "value": text if np.isnan(number) else number,
-                    "quality": "good" if good else "bad",
-                }
-            )
+            time, value = local(time_us, self._plant.site.zone), text if np.isnan(number) else number
+            name, quality = self.points[point], "good" if good else "bad"
+            self.outcome.preview.append({"row": row, "time": time, "point": name, "value": value, "quality": quality})

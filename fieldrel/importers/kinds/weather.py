@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +15,9 @@ from fieldrel.derive.series import Times
 from fieldrel.errors import Advice, FieldrelError, Message
 from fieldrel.importers.cells.numbers import NO_VALUE, NumberReader
 from fieldrel.importers.cells.times import NO_TIME, TimeReader
-from fieldrel.importers.columns import Columns, Fields, find_columns, fold, is_among, joined, quoted, split_unit
+from fieldrel.importers.columns import Columns, Fields, find_columns, fold, joined, quoted, split_unit
 from fieldrel.importers.formats.delimited import delimited_rows
-from fieldrel.importers.formats.table import Chunk, Table, open_table
+from fieldrel.importers.formats.table import Chunk, Table
 from fieldrel.importers.mapping import Mapping
 from fieldrel.plant.units import temperature_unit, to_celsius
 
@@ -109,11 +108,11 @@ class _Column:
     def add(self, chunk: Chunk, reader: NumberReader) -> None:
         cells = chunk.columns[self.index]
         values = reader.plain(cells)
-        self.parts.append(
-            np.array([*map(partial(self._one, reader), chunk.numbers, cells)]) if values is None else values
-        )
+        if values is None:
+            values = np.array([self._value(reader, *row) for row in zip(chunk.numbers, cells, strict=True)])
+        self.parts.append(values)
 
-    def _one(self, reader: NumberReader, number: int, cell: str) -> float:
+    def _value(self, reader: NumberReader, number: int, cell: str) -> float:
         if cell.strip().lower() in NO_VALUE:
             return np.nan
         try:
@@ -127,9 +126,8 @@ class _Column:
         return parsed[0]
 
     def unit(self, otherwise: str | None) -> str | None:
-        units = {
-            temperature_unit(unit) for unit in ([self.table.options.unit] if self.table.options.unit else self.units)
-        }
+        written = [self.table.options.unit] if self.table.options.unit else self.units
+        units = set(map(temperature_unit, written))
         if None in units or len(units) > 1:
             why = f"{self.table.name}: the unit of '{self.header}' is unclear."
             raise FieldrelError(why, " Give ", Advice("unit", "degC"), " or degF.")
@@ -170,8 +168,8 @@ def _hours(name: str, times_us: Times, notes: list[str]) -> tuple[Numbers, float
 
 def _read_table(table: Table) -> WeatherFile:
     columns, notes = _columns(table), list[str]()
-    found = {name: _Column(columns, name) for name in columns.places if name != "time"}
-    numbers = NumberReader(table, [column.index for column in found.values()])
+    measured = {name: _Column(columns, name) for name in columns.places if name != "time"}
+    numbers = NumberReader(table, [column.index for column in measured.values()])
     time_place = columns.places.get("time")
     clock = TimeReader(table, [time_place] if time_place else [], UTC)
     times, rows = [], 0
@@ -181,22 +179,22 @@ def _read_table(table: Table) -> WeatherFile:
         if (rows := rows + len(chunk.numbers)) > MOST_ROWS:
             raise _too_long(table.name)
         if chunk.numbers:
-            for column in found.values():
+            for column in measured.values():
                 column.add(chunk, numbers)
             if time_place:
                 times.append(_times(clock, table, joined(chunk, time_place), chunk.numbers))
     if not rows:
         raise FieldrelError(f"{table.name} has no rows under its header.")
-    values = {name: np.concatenate(column.parts) for name, column in found.items()}
+    values = {name: np.concatenate(column.parts) for name, column in measured.items()}
 
-    unit = found["temperature"].unit(None)
+    unit = measured["temperature"].unit(None)
     if unit is None:
         if ((values["temperature"] > _HOTTEST_C) & (values["temperature"] < _EPW_NO_VALUE)).any():
             why = f"{table.name} names no unit, and is too hot for degC."
             raise FieldrelError(why, " Give ", Advice("unit", "degF"), " if it is.")
         notes.append(Message("The file names no unit, so it is read as degC. Give ", Advice("unit"), " if it is not."))
     unknown = np.full(rows, np.nan)
-    dew_c = to_celsius(values["dew_point"], found["dew_point"].unit(unit)) if "dew_point" in found else unknown
+    dew_c = to_celsius(values["dew_point"], measured["dew_point"].unit(unit)) if "dew_point" in measured else unknown
     humidity = values.get("humidity", unknown)
     if (humidity > 0).any() and not (humidity > 1).any():
         humidity = humidity * 100  # no outdoor air stays under 1 %, so these are fractions
@@ -215,10 +213,10 @@ def _read_table(table: Table) -> WeatherFile:
 def read_weather(path: Path, options: Mapping | None = None) -> WeatherFile:
     """Times with no offset are taken to have no clock changes, as in weather records."""
     options = options or Mapping()
-    table = open_table(path, partial(is_among, FIELDS.headers(options)), options)
+    table = Table(path, FIELDS.knows(options), options)
     head = next(table.text.blocks())[:20_000].replace("\r", "\n") if table.text else ""
     epw = re.search(r'(?i)LOCATION"? *([,;\t|])', head) if "DESIGN CONDITIONS" in head.upper() else None
-    found = _read_epw(table, epw[1]) if epw else _read_table(table)
-    if np.isnan(found.weather.temperature_c).all():
+    file = _read_epw(table, epw[1]) if epw else _read_table(table)
+    if np.isnan(file.weather.temperature_c).all():
         raise FieldrelError(f"{table.name} has no temperature between -90 and 60 degC. Check its column and its unit.")
-    return found
+    return file

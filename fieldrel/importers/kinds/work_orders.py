@@ -3,8 +3,8 @@
 import hashlib
 import re
 from collections import Counter
-from typing import Any
 
+from fieldrel.documents.imports import FieldValue
 from fieldrel.errors import Advice, Message
 from fieldrel.importers.columns import Names, fold, split_unit
 from fieldrel.importers.kinds.entries import Entry, EntryFile, Outage, Record, distinct, instant
@@ -95,10 +95,11 @@ def _outage(file: EntryFile, entry: Entry, kind: str | None) -> Outage | None:
     return file.outage(entry)
 
 
-def _times(file: EntryFile, entry: Entry, kind: str | None, status: str, outage: Outage | None) -> dict[str, Any]:
-    fields: dict[str, Any] = {
-        name: instant(entry.moments[name].us) for name in ("due_at", "closed_at") if name in entry.moments
-    }
+def _times(
+    file: EntryFile, entry: Entry, kind: str | None, status: str, outage: Outage | None
+) -> dict[str, FieldValue]:
+    dated = [name for name in ("due_at", "closed_at") if name in entry.moments]
+    fields: dict[str, FieldValue] = {name: instant(entry.moments[name].us) for name in dated}
     if outage is None:
         if kind == "corrective" and status != "cancelled" and not entry.problems:
             entry.problems.append("It is corrective and has no date.")
@@ -125,11 +126,11 @@ def _warn(file: EntryFile, entry: Entry, kind: str | None, status: str, outage: 
         file.outcome.warn("Preventive orders in progress count as maintenance up to now", entry.number)
 
 
-def _fields(file: EntryFile, entry: Entry, assets: Names) -> dict[str, Any]:
+def _fields(file: EntryFile, entry: Entry, assets: Names) -> dict[str, FieldValue]:
     asset, kind = file.asset(entry, assets), _type(file, entry)
     outage = _outage(file, entry, kind)
     status = _status(entry) or ("closed" if outage or entry.moments.keys() & {"ended_at", "closed_at"} else "open")
-    fields = {
+    fields: dict[str, FieldValue] = {
         "reference": _number(file, entry, "reference"),
         "asset": asset,
         "type": kind,
@@ -164,7 +165,7 @@ def read_work_orders(file: EntryFile, plant: Plant) -> list[Record]:
         file.outcome.warn("No column gives the type, so every order is taken as corrective: a failure.")
     assets, records = Names(plant.assets), []
     seen: Counter[str] = Counter()
-    served: dict[str, str] = {}
+    served: dict[FieldValue, str] = {}
     for entry in file.entries(("started_at", "work_started_at", "ended_at", "due_at", "closed_at")):
         fields = _fields(file, entry, assets)
         notification, assumed = _number(file, entry, "notification"), _assumed(file, entry)
@@ -175,7 +176,7 @@ def read_work_orders(file: EntryFile, plant: Plant) -> list[Record]:
             if "reference" not in fields or served.setdefault(fields["reference"], key) != key:
                 fields["reference"], assumed = notification, assumed | {"reference"}
         elif "reference" in fields:
-            key = f"import:number:{_key_number(file, fields['reference'])}"
+            key = f"import:number:{_key_number(file, str(fields['reference']))}"
         else:
             date = entry.moments.get("started_at") or next(iter(entry.moments.values()), None)
             same = digest(fields["asset"], date and date.us, fields.get("description"))

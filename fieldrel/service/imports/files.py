@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
 
-from fieldrel.clock import DAY_US, iso, to_us
+from fieldrel.clock import DAY_US, local
+from fieldrel.documents.imports import ImportCounts, ImportResult, Kind, ListedImport, PreviewRow, UndoResult
+from fieldrel.documents.lists import EVERYTHING, Page, Paging
 from fieldrel.errors import Advice, ConflictError, FieldrelError, Message, NotFoundError, first_few
 from fieldrel.importers import known_names
 from fieldrel.importers.kinds.entries import EntryFile, Record
@@ -20,7 +21,7 @@ from fieldrel.importers.kinds.samples import SampleFile
 from fieldrel.importers.kinds.work_orders import read_work_orders
 from fieldrel.importers.mapping import Mapping
 from fieldrel.importers.merging import merge_records
-from fieldrel.importers.outcome import PREVIEW_ROWS, Outcome
+from fieldrel.importers.outcome import PREVIEW_ROWS, Outcome, row_counts
 from fieldrel.plant.model import Plant
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.site import Site
@@ -28,7 +29,6 @@ from fieldrel.store import audit, derivation, imported_rows, imported_samples, i
 from fieldrel.store.database import Connection, Lock, lock_until_commit
 from fieldrel.store.imported_rows import ALARMS, ASSETS, ORDERS
 
-Kind = Literal["samples", "work-orders", "assets", "failures", "alarms"]
 Progress = Callable[[str, int, float | None], None]
 """Takes a file's name, its rows so far, and the share of it that is read where that is known."""
 
@@ -38,17 +38,6 @@ _KINDS = {
     "failures": (known_names.EVENTS, ORDERS),
     "alarms": (known_names.EVENTS, ALARMS),
 }
-TIME_FIELDS = (
-    "time",
-    "started_at",
-    "ended_at",
-    "due_at",
-    "closed_at",
-    "raised_at",
-    "cleared_at",
-    "in_service",
-    "retired",
-)
 _NAMED_ROWS = 10
 
 
@@ -83,7 +72,7 @@ class _Run:
                 ):
                     if len(rows := np.unique(batch.rows[marks])):
                         outcome.warn(why, int(rows[0]), len(rows))
-                self.progress(name, outcome.read, file.table.bytes_read / size if file.table.text else None)
+                self.progress(name, outcome.counts["read"], file.table.bytes_read / size if file.table.text else None)
             if again := writer.contradicted - contradicted:
                 outcome.warn(f"Samples given twice with different values: {again:,}. The later row wins.")
         writer.finish()
@@ -101,30 +90,31 @@ class _Run:
         else:
             unended = imported_rows.unended_events(self.connection, target, EVENT_KEY)
             records = read_events(file, self.plant, kind == "alarms", unended)
-        self.progress(name, file.outcome.read, 1.0)
+        self.progress(name, file.outcome.counts["read"], 1.0)
         lock_until_commit(self.connection, Lock.DERIVATION)  # it writes the same rows, in another order
         self.counts.update(merge_records(self.connection, target, self.made, records, file.outcome))
-        file.outcome.preview = [self._shown(record, kind) for record in records[:PREVIEW_ROWS]]
+        file.outcome.preview = [self._shown(record) for record in records[:PREVIEW_ROWS]]
         if target is not ALARMS:
             self._warn_of_exposure(records, file.outcome)
 
-    def _shown(self, record: Record, kind: str) -> dict[str, Any]:
-        shown: dict[str, Any] = {"row": record.row}
-        shown |= ({"asset": record.key} if kind == "assets" else {}) | record.fields
-        for name in TIME_FIELDS:
-            if shown.get(name):
-                shown[name] = iso(to_us(datetime.fromisoformat(shown[name])), self.plant.site.zone)
+    def _shown(self, record: Record) -> PreviewRow:
+        shown: PreviewRow = {"row": record.row}
+        if self.made.kind == "assets":
+            shown["asset"] = record.key
+        for name, value in record.fields.items():
+            is_time = value and (name.endswith("_at") or name in (ASSETS.start, ASSETS.end))
+            shown[name] = local(datetime.fromisoformat(str(value)), self.plant.site.zone) if is_time else value
         return shown
 
     def _warn_of_exposure(self, records: Sequence[Record], outcome: Outcome) -> None:
         unexposed: dict[str, None] = {}
         for key, row, fields, _ in records:
-            name = fields.get("asset", key)
+            name = str(fields.get("asset", key))
             asset = self.plant.assets.get(name)
             if not (fields.get("in_service") or (asset and (asset.rules or asset.in_service))):
                 unexposed[name] = None
             elif asset and fields.get("type") == "corrective" and fields.get("started_at"):
-                start = datetime.fromisoformat(fields["started_at"])
+                start = datetime.fromisoformat(str(fields["started_at"]))
                 if start < (asset.in_service or start) or (asset.retired and start >= asset.retired):
                     outcome.warn("Failures outside their asset's time in service are not counted", row)
                 elif start > self.made.made_at:
@@ -135,15 +125,16 @@ class _Run:
                 f"counted: {first_few(unexposed)}. Give each an in_service date."
             )
 
-    @property
-    def rows(self) -> dict[str, int]:
-        total: Counter[str] = Counter()
-        for outcome in self.outcomes:
-            total.update(outcome.document()["rows"])
-        return dict(total)
+    def summary(self) -> ImportCounts:
+        rows, counts = row_counts(self.outcomes), self.counts
+        new, updated, unchanged = counts["new"], counts["updated"], counts["unchanged"]
+        summary: ImportCounts = {"rows": rows, "records": {"new": new, "updated": updated, "unchanged": unchanged}}
+        if self.made.kind == "samples":
+            summary["records"]["repeated"] = counts["repeated"]
+        return summary
 
     def refusal(self, skip_bad_rows: bool) -> str | None:
-        rows = self.rows
+        rows = row_counts(self.outcomes)
         if rows["rejected"] and not (skip_bad_rows and rows["accepted"]):
             # Rows that are wrong in the same way say little after the first.
             reasons: dict[str, str] = {}
@@ -185,7 +176,7 @@ def import_files(
     skip_bad_rows: bool = False,
     progress: Progress = lambda name, rows, share: None,
     reload_plant: bool = False,
-) -> dict[str, Any]:
+) -> ImportResult:
     """Imports the files as one. A dry run does the same work and rolls it back, and reports a refusal by bad rows.
 
     `reload_plant` is for a process in which nothing else watches the plant file.
@@ -195,7 +186,7 @@ def import_files(
     if not paths:
         raise FieldrelError("There is no file to import.")
     files = [(path, _file_name(path)) for path in paths]
-    with site.database.transaction() as connection, imports.tentative(connection, keep=not dry_run):
+    with site.database.transaction() as connection, connection.transaction(force_rollback=dry_run):
         lock_until_commit(connection, Lock.IMPORT)
         made = imports.begin_import(connection, kind, who, [name for _, name in files])
         run = _Run(site, connection, site.refresh(connection), made, mapping or Mapping(), progress)
@@ -207,7 +198,7 @@ def import_files(
         refusal = run.refusal(skip_bad_rows)
         if refusal and not dry_run:
             raise FieldrelError(refusal)
-        summary = {"rows": run.rows, "records": dict(run.counts)}
+        summary = run.summary()
         imports.finish_import(connection, made.id, summary)
         audit.record(connection, who, "import", f"import {made.id}", {"kind": kind, "files": made.files, **summary})
     if not dry_run:
@@ -222,22 +213,22 @@ def import_files(
     }
 
 
-def list_imports(site: Site, limit: int = 50, offset: int = 0, q: str = "") -> dict[str, Any]:
+def list_imports(site: Site, paging: Paging = EVERYTHING) -> Page[ListedImport]:
     zone = site.plant.site.zone
     with site.database.snapshot() as connection:
-        found, total = imports.page_of_imports(connection, q, limit, offset)
-    items = [
+        listed, total = imports.page_of_imports(connection, paging.search, paging.limit, paging.offset)
+    items: list[ListedImport] = [
         {
             "id": made.id,
             "kind": made.kind,
             "who": made.who,
-            "made_at": iso(to_us(made.made_at), zone),
+            "made_at": local(made.made_at, zone),
             "files": made.files,
             **made.summary,
-            "undone_at": made.undone_at and iso(to_us(made.undone_at), zone),
+            "undone_at": local(made.undone_at, zone),
             "undone_by": made.undone_by,
         }
-        for made in found
+        for made in listed
     ]
     return {"items": items, "total": total}
 
@@ -261,9 +252,7 @@ def _check_undo(site: Site, connection: Connection, made: imports.Import, force:
         raise ConflictError(why, " To undo the rest, ", forcing, ".")
 
 
-def undo_import(
-    site: Site, import_id: int, who: str, *, force: bool = False, reload_plant: bool = False
-) -> dict[str, Any]:
+def undo_import(site: Site, import_id: int, who: str, *, force: bool = False, reload_plant: bool = False) -> UndoResult:
     """Removes what the import added and restores what it overwrote."""
     with site.database.transaction() as connection:
         lock_until_commit(connection, Lock.IMPORT)
@@ -272,10 +261,10 @@ def undo_import(
             raise NotFoundError(f"There is no import {import_id}.")
         _check_undo(site, connection, made, force)
         if made.kind == "samples":
-            counts = imported_samples.take_back_samples(connection, import_id)
+            removed, restored = imported_samples.take_back_samples(connection, import_id)
         else:
             lock_until_commit(connection, Lock.DERIVATION)
-            counts = imported_rows.take_back_rows(connection, _KINDS[made.kind][1], import_id)
+            removed, restored = imported_rows.take_back_rows(connection, _KINDS[made.kind][1], import_id)
         notes = []
         if later := imports.repeating_after(connection, made):
             notes.append(
@@ -283,6 +272,6 @@ def undo_import(
                 f"{first_few(later)}."
             )
         imports.mark_undone(connection, import_id, who)
-        audit.record(connection, who, "undo", f"import {import_id}", counts)
+        audit.record(connection, who, "undo", f"import {import_id}", {"removed": removed, "restored": restored})
     _derive(site, reload_plant)
-    return {"id": import_id, "kind": made.kind, **counts, "notes": notes}
+    return {"id": import_id, "kind": made.kind, "removed": removed, "restored": restored, "notes": notes}

@@ -3,15 +3,19 @@
 import shutil
 import tempfile
 from pathlib import Path as FilePath
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Form, Path, Query, UploadFile
 
+from fieldrel.documents.imports import ImportResult, Kind, ListedImport, UndoResult
+from fieldrel.documents.lists import Page, Paging
 from fieldrel.importers.mapping import MAPPING_BYTES, parse_mapping
-from fieldrel.service.imports.files import Kind, import_files, list_imports, undo_import
+from fieldrel.service.imports.files import import_files, list_imports, undo_import
 from fieldrel.web.dependencies import CurrentSite, Limit, Maintainer, Offset, Search, Viewer
 
 router = APIRouter(tags=["imports"])
+
+ImportNumber = Annotated[int, Path(ge=1, le=2**31 - 1)]
 
 
 def saved_upload(upload: UploadFile, folder: FilePath) -> FilePath:
@@ -34,25 +38,23 @@ def post_import(
     point: Annotated[str | None, Query(max_length=300, description="The point of a one-value trend file.")] = None,
     dry_run: Annotated[bool, Query(description="Show how the files are understood, and store nothing.")] = False,
     skip_bad_rows: bool = False,
-) -> dict[str, Any]:
+) -> ImportResult:
     """Imports the files as one, all or nothing unless `skip_bad_rows`, and accounts for every row."""
-    said = parse_mapping(mapping)
+    reading = parse_mapping(mapping)
     with tempfile.TemporaryDirectory(prefix="fieldrel-import-") as folder:
         paths = [saved_upload(upload, FilePath(folder, str(index))) for index, upload in enumerate(files)]
-        return import_files(site, kind, paths, user, said, point=point, dry_run=dry_run, skip_bad_rows=skip_bad_rows)
+        return import_files(site, kind, paths, user, reading, point=point, dry_run=dry_run, skip_bad_rows=skip_bad_rows)
 
 
 @router.get("/imports")
 def get_imports(
     user: Viewer, site: CurrentSite, limit: Limit = 50, offset: Offset = 0, q: Search = ""
-) -> dict[str, Any]:
+) -> Page[ListedImport]:
     """The imports, newest first."""
-    return list_imports(site, limit, offset, q)
+    return list_imports(site, Paging(q, limit, offset))
 
 
 @router.post("/imports/{number}/undo")
-def post_undo(
-    user: Maintainer, site: CurrentSite, number: Annotated[int, Path(ge=1, le=2**31 - 1)], force: bool = False
-) -> dict[str, Any]:
+def post_undo(user: Maintainer, site: CurrentSite, number: ImportNumber, force: bool = False) -> UndoResult:
     """Removes what an import added and restores what it overwrote. `force` gives up people's later edits."""
     return undo_import(site, number, user, force=force)

@@ -3,26 +3,28 @@
 import tempfile
 from collections.abc import AsyncIterator, Mapping
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 from fastapi import APIRouter, Depends, Request, Response, UploadFile
-from fastapi import Path as InPath
 from starlette.datastructures import FormData
 
+from fieldrel.clock import iso_text
+from fieldrel.documents.imports import ImportResult, Kind, ListedImport
+from fieldrel.documents.lists import Paging
 from fieldrel.errors import ConflictError, FieldrelError, Message, UnavailableError
 from fieldrel.importers import known_names
-from fieldrel.importers.columns import is_among
-from fieldrel.importers.formats.table import open_table
+from fieldrel.importers.formats.table import Table as FileTable
 from fieldrel.importers.mapping import Mapping as FileMapping
 from fieldrel.importers.mapping import parse_mapping
-from fieldrel.service.imports.files import TIME_FIELDS, Kind, import_files, list_imports, undo_import
-from fieldrel.web.api.imports import saved_upload
+from fieldrel.service.imports.files import import_files, list_imports, undo_import
+from fieldrel.web.api.imports import ImportNumber, saved_upload
 from fieldrel.web.dependencies import Maintainer
 from fieldrel.web.guard import LARGEST_UPLOAD_BYTES
 from fieldrel.web.pages.import_advice import CHOICES, LABELS, for_the_form, names_a_folded_field
-from fieldrel.web.ui.cells import Cell, Document, button, local_words, moment
+from fieldrel.web.ui.cells import Cell, button, local_words, moment
 from fieldrel.web.ui.panels import Panel, Row, Table, paged, panel
 from fieldrel.web.ui.view import CurrentView, View
 
@@ -38,20 +40,20 @@ _KINDS = {
 }
 
 
-def _counts(counts: Mapping[str, int]) -> str:
+def _counts(counts: Mapping[str, object]) -> str:
     return ", ".join(f"{total:,} {what}" for what, total in counts.items() if total) or "nothing"
 
 
 def _page(view: View, form: Mapping[str, str], previews: list[Panel], unfolded: bool = False) -> Response:
-    def row(made: Document) -> Row:
+    def row(made: ListedImport) -> Row:
         undo = button("Undo", view.link(f"/imports/{made['id']}/undo"), "Remove what this import added?")
         undone = made["undone_at"] and Cell(
-            f"Undone by {made['undone_by']}", tone="idle", below=local_words(made["undone_at"])
+            f"Undone by {made['undone_by']}", tone="idle", below=local_words(iso_text(made["undone_at"]))
         )
         return (
             Cell(", ".join(made["files"]), below=f"Import {made['id']}"),
             _KINDS[made["kind"]][0],
-            moment(made["made_at"]),
+            moment(iso_text(made["made_at"])),
             made["who"],
             undone or _counts(made["records"]),
             undo if view.may("maintainer") and not undone else None,
@@ -59,10 +61,12 @@ def _page(view: View, form: Mapping[str, str], previews: list[Panel], unfolded: 
 
     kinds = {kind: label for kind, (label, _) in _KINDS.items()}
     limit = f"CSV, TSV, XLSX or JSON, up to {LARGEST_UPLOAD_BYTES // 10**6} MB together"
-    rows = paged(partial(list_imports, view.site), row)
-    fields: dict[str, Any] = {"kinds": kinds, "labels": LABELS, "choices": CHOICES, "unfolded": unfolded}
+    rows = paged(lambda q, limit, offset: list_imports(view.site, Paging(q, limit, offset)), row)
+    files = panel(
+        "import", "Import files", note=limit, form=form, kinds=kinds, labels=LABELS, choices=CHOICES, unfolded=unfolded
+    )
     panels = [
-        panel("import", "Import files", note=limit, form=form, **fields) if view.may("maintainer") else None,
+        files if view.may("maintainer") else None,
         *previews,
         Table(
             "imports",
@@ -92,11 +96,11 @@ def _with_choices(form: FormData, text: Mapping[str, str]) -> FileMapping:
     )
     moved = {field for pair in zip(before, chosen, strict=False) if pair[0] != pair[1] for field in pair if field}
     columns = {
-        field: list(dict.fromkeys(header for header, own in zip(headers, chosen, strict=False) if own == field))
+        field: list(dict.fromkeys(header for header, choice in zip(headers, chosen, strict=False) if choice == field))
         for field in sorted(moved)
     }
-    options: dict[str, Any] = {name: text.get(name) or None for name in _OPTIONS}
-    return parse_mapping(text.get("mapping", "")).with_options(options | {"columns": columns})
+    options = {name: text.get(name) or None for name in _OPTIONS}
+    return parse_mapping(text.get("mapping", "")).with_options({**options, "columns": columns})
 
 
 @router.post("/imports")
@@ -108,9 +112,9 @@ def upload(user: Maintainer, view: CurrentView, form: Annotated[FormData, Depend
     files = [file for file in form.getlist("files") if not isinstance(file, str) and file.filename]
     with tempfile.TemporaryDirectory(prefix="fieldrel-import-") as folder:
         uploads = (UploadFile(file.file, filename=file.filename) for file in files)
-        paths = [saved_upload(one, Path(folder, str(index))) for index, one in enumerate(uploads)]
-        options: dict[str, Any] = {"point": text.get("point") or None, "skip_bad_rows": "skip" in text}
-        run = partial(import_files, view.site, kind, paths, user, mapping, **options)
+        paths = [saved_upload(upload, Path(folder, str(index))) for index, upload in enumerate(uploads)]
+        point = text.get("point") or None
+        run = partial(import_files, view.site, kind, paths, user, mapping, point=point, skip_bad_rows="skip" in text)
         if text.get("do") == "import":
             try:
                 result = run()
@@ -140,31 +144,17 @@ def _fields(kind: Kind, none: str) -> dict[str, str]:
     return {"": none} | {name: name.replace("_", " ") for name in _KINDS[kind][1].names}
 
 
-def _first_rows(file: Document) -> list[dict[str, Any]]:
-    """With a space in each time, where a narrow screen can break it."""
-    return [
-        {name: value.replace("T", " ") if value and name in TIME_FIELDS else value for name, value in record.items()}
-        for record in file["preview"][:3]
-    ]
+def _shown(value: object) -> object:
+    """A time has a space, where a narrow screen can break it."""
+    return iso_text(value).replace("T", " ") if isinstance(value, datetime) else value
 
 
-def _previews(kind: Kind, result: Document) -> list[Panel]:
+def _previews(kind: Kind, result: ImportResult) -> list[Panel]:
     outcome = None if result["refusal"] else f"The import would give: {_counts(result['records'])}."
-    shared: dict[str, Any] = {
-        "note": "Nothing is stored yet",
-        "fields": _fields(kind, "Not used"),
-        "outcome": outcome,
-        "worded": for_the_form,
-    }
+    preview = partial(panel, "import_preview", note="Nothing is stored yet", counts=_counts, shown=_shown)
+    fields = _fields(kind, "Not used")
     return [
-        panel(
-            "import_preview",
-            f"Preview {n}: {file['name']}",
-            file=file,
-            rows=_counts(file["rows"]),
-            first=_first_rows(file),
-            **shared,
-        )
+        preview(f"Preview {n}: {file['name']}", file=file, fields=fields, outcome=outcome, worded=for_the_form)
         for n, file in enumerate(result["files"], 1)
     ]
 
@@ -173,16 +163,16 @@ def _unread(kind: Kind, paths: list[Path], mapping: FileMapping, problem: str) -
     """Files that cannot be understood still show their headers, so that each can be given its field."""
     headers: dict[str, None] = {}
     with suppress(FieldrelError):  # `problem` says why there are none
-        knows = partial(is_among, _KINDS[kind][1].headers(mapping))
-        headers = dict.fromkeys(header for path in paths for header in open_table(path, knows, mapping).header)
-    chosen = {header: field for field, own in mapping.columns.items() for header in own}
+        knows = _KINDS[kind][1].knows(mapping)
+        headers = dict.fromkeys(header for path in paths for header in FileTable(path, knows, mapping).header)
+    chosen = {header: field for field, mapped in mapping.columns.items() for header in mapped}
     columns = [{"header": header, "field": chosen.get(header)} for header in headers]
     fields = _fields(kind, "By its header")
     return panel("import_preview", "Not understood yet", problem=problem, file={"columns": columns}, fields=fields)
 
 
 @router.post("/imports/{number}/undo")
-def undo(user: Maintainer, view: CurrentView, number: Annotated[int, InPath(ge=1, le=2**31 - 1)]) -> Response:
+def undo(user: Maintainer, view: CurrentView, number: ImportNumber) -> Response:
     try:
         result = undo_import(view.site, number, user)
     except ConflictError as error:  # the page cannot force an undo
