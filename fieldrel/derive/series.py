@@ -71,6 +71,12 @@ class Series:
         )
 
 
+def deciding(series: Series, window: Window) -> Series:
+    """The samples in `window`, and the last one before it."""
+    first, last = series.times_us.searchsorted([window.start_us, window.end_us])
+    return series[max(0, first - 1) : last]
+
+
 def align(series: Mapping[str, Series], window: Window, *more_edges_us: Times) -> tuple[Times, dict[str, Values]]:
     """Cuts `window` into steps in which no point changes: each step's start, and each point's value in it."""
     first = np.array([window.start_us], dtype=np.int64)

@@ -12,7 +12,7 @@ from fieldrel.analytics.climate.envelopes import Envelope, Limit, Quantity
 from fieldrel.analytics.climate.moist_air import dew_point_c, plausible_c, plausible_humidity
 from fieldrel.clock import HOUR_US, Window
 from fieldrel.derive.schedules import required_time
-from fieldrel.derive.series import Numbers, Series, Times, Values, align
+from fieldrel.derive.series import Numbers, Series, Times, Values, align, deciding
 from fieldrel.plant.model import Plant
 from fieldrel.plant.schedules import Schedule
 from fieldrel.plant.units import to_celsius
@@ -198,11 +198,6 @@ def judge(rules: ZoneRules, series: Mapping[str, Series], window: Window) -> Air
     )
 
 
-def _deciding(series: Series, window: Window) -> Series:
-    first, last = series.times_us.searchsorted([window.start_us, window.end_us])
-    return series[max(0, first - 1) : last]
-
-
 def _continued(earlier: Series, later: Series) -> Series:
     kept = earlier[: earlier.times_us.searchsorted(later.times_us[0])] if len(later.times_us) else earlier
     numbers = np.concatenate((kept.values.numbers, later.values.numbers))
@@ -210,7 +205,7 @@ def _continued(earlier: Series, later: Series) -> Series:
 
 
 def _passes(rules: ZoneRules, series: Mapping[str, Series], window: Window) -> Iterator[Air]:
-    series = {point: _deciding(one, rules.lead_in(window)) for point, one in series.items()}
+    series = {point: deciding(one, rules.lead_in(window)) for point, one in series.items()}
     cells = len(series) * sum(len(one.times_us) for one in series.values())
     middle_us = hour_start((window.start_us + window.end_us) // 2)
     if middle_us > window.start_us and (cells > _MOST_CELLS or window.end_us - window.start_us > _LONGEST_PASS_US):
@@ -231,4 +226,4 @@ def judge_slices(
         if end_us > done_us:
             yield from _passes(rules, held, Window(done_us, end_us))
             done_us = end_us
-            held = {point: _deciding(one, rules.lead_in(Window(done_us))) for point, one in held.items()}
+            held = {point: deciding(one, rules.lead_in(Window(done_us))) for point, one in held.items()}

@@ -45,12 +45,11 @@ def add_credential(
 
 def holder(connection: Connection, digest: bytes, kind: str) -> tuple[str, str] | None:
     """The name and role of the user whose credential this is."""
-    row = connection.execute(
+    return connection.execute(
         """SELECT name, role FROM credentials JOIN users ON name = user_name
            WHERE digest = %s AND kind = %s AND coalesce(expires_at > now(), true)""",
         [digest, kind],
     ).fetchone()
-    return (row[0], row[1]) if row else None
 
 
 def end_session(connection: Connection, digest: bytes) -> None:

@@ -10,15 +10,10 @@ from numpy.typing import NDArray
 
 from fieldrel.clock import from_us, to_us
 from fieldrel.store.database import Connection, one
-from fieldrel.store.sample_rows import POSTGRES_EPOCH_US
+from fieldrel.store.sample_rows import POSTGRES_EPOCH_US, copy_data, fixed_rows
 from fieldrel.store.samples import allow_decompression, note_changes, point_ids
 
 _COLUMNS = "time, value, point_id, good, text, note, received_at, import_id"
-# A row of binary COPY: the number of fields, then each field after its length.
-_FIELDS = {"time": ">i8", "point_id": ">i4", "good": "?", "import_id": ">i4", "value": ">f8"}
-_ROW = np.dtype(
-    [("fields", ">i2"), *(p for name, kind in _FIELDS.items() for p in ((f"{name}_", ">i4"), (name, kind)))]
-)
 
 # LIMIT keeps the planner to one index look-up a row, whatever it believes of tables that are growing fast.
 _MERGE = f"""
@@ -103,18 +98,17 @@ class SampleWriter:
 
     def _copy(self, table: str, batch: SampleBatch) -> None:
         numeric = ~np.isnan(batch.numbers)
-        rows = np.empty(int(numeric.sum()), dtype=_ROW)
-        rows["fields"] = len(_FIELDS)
-        for name, kind in _FIELDS.items():
-            rows[f"{name}_"] = np.dtype(kind).itemsize
-        rows["time"] = batch.times_us[numeric] - POSTGRES_EPOCH_US
-        rows["point_id"] = batch.points[numeric]
-        rows["good"] = batch.good[numeric]
-        rows["value"] = batch.numbers[numeric]
-        rows["import_id"] = self._import_id
+        count = int(numeric.sum())
+        fields: list[NDArray[Any]] = [
+            batch.times_us[numeric] - POSTGRES_EPOCH_US,
+            batch.points[numeric].astype(np.int32),
+            batch.good[numeric],
+            np.full(count, self._import_id, np.int32),
+            batch.numbers[numeric],
+        ]
         cursor = self._connection.cursor()
-        with cursor.copy(f"COPY {table} ({', '.join(_FIELDS)}) FROM STDIN (FORMAT BINARY)") as copy:
-            copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8) + rows.tobytes() + b"\xff\xff")
+        with cursor.copy(f"COPY {table} (time, point_id, good, import_id, value) FROM STDIN (FORMAT BINARY)") as copy:
+            copy.write(copy_data(fixed_rows(count, fields)))
         if not numeric.all():
             rest = batch.take(~numeric)
             with cursor.copy(f"COPY {table} (time, point_id, good, text, import_id) FROM STDIN") as copy:

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -43,15 +43,18 @@ class SampleColumns(NamedTuple):
         return SampleColumns._make(column[rows] for column in self)
 
 
-class Packed(NamedTuple):
-    data: bytes
-    """All that COPY takes, with each point and time once."""
-    spans: tuple[list[int], list[int], list[int]]
-    """The points' ids, their first times and their last times."""
+def copy_data(*rows: bytes) -> bytes:
+    """All that COPY takes."""
+    return b"".join([_HEADER, *rows, _TRAILER])
 
 
-def pack(samples: SampleColumns, ids: Mapping[str, int], import_id: int | None) -> Packed:
-    """Of two samples with one point and time, the later is kept. A time outside 1900 to 2199 is a ValueError."""
+def pack(
+    samples: SampleColumns, ids: Mapping[str, int], import_id: int | None
+) -> tuple[bytes, Iterator[tuple[int, int, int]]]:
+    """The data for COPY, and each point's (id, first time, last time).
+
+    Of two samples with one point and time, the later is kept. A time outside 1900 to 2199 is a ValueError.
+    """
     if min(samples.times_us) < BEGINNING_US or max(samples.times_us) >= END_US:
         point = next(p for p, t in zip(samples.points, samples.times_us, strict=True) if not BEGINNING_US <= t < END_US)
         raise ValueError(f"A sample of '{point}' is outside the years 1900 to 2199.")
@@ -66,7 +69,7 @@ def pack(samples: SampleColumns, ids: Mapping[str, int], import_id: int | None) 
     spans = (point_ids[order[last]].tolist(), times_us[order[first]].tolist(), times_us[order[last]].tolist())
 
     origin = _NULL if import_id is None else _INTEGER.pack(4, import_id)
-    rows = [_HEADER]
+    rows = []
     if count >= _FEWEST_FOR_ARRAYS:
         numbers = _plain_numbers(samples)
         is_plain = np.isfinite(numbers[order])
@@ -78,12 +81,12 @@ def pack(samples: SampleColumns, ids: Mapping[str, int], import_id: int | None) 
             fields = [times_us[part] - POSTGRES_EPOCH_US, point_ids[part], good[part], numbers[part], None, None]
             fields.append(None if received is None else received[part] - POSTGRES_EPOCH_US)
             fields.append(None if import_id is None else np.full(len(part), import_id, np.int32))
-            rows.append(_fixed_rows(len(part), fields))
+            rows.append(fixed_rows(len(part), fields))
     points, times, values, goods, notes, receipts = samples
     rows += [
         _row(ids[points[i]], times[i], values[i], goods[i], notes[i], receipts[i]) + origin for i in order.tolist()
     ]
-    return Packed(b"".join([*rows, _TRAILER]), spans)
+    return copy_data(*rows), zip(*spans, strict=True)
 
 
 def _plain_numbers(samples: SampleColumns) -> NDArray[np.float64]:
@@ -101,7 +104,7 @@ def _received_us(samples: SampleColumns) -> NDArray[np.int64]:
     return np.array([END_US if time_us is None else time_us for time_us in samples.received_us], np.int64)
 
 
-def _fixed_rows(count: int, fields: Sequence[NDArray[Any] | None]) -> bytes:
+def fixed_rows(count: int, fields: Sequence[NDArray[Any] | None]) -> bytes:
     """Each field is its length and its bytes, or -1 for a null."""
     parts: list[tuple[Any, Any]] = [(">i2", len(fields))]
     for field in fields:

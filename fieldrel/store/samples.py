@@ -36,12 +36,8 @@ def point_ids(connection: Connection, names: Collection[str], *, create: bool = 
 def note_changes(connection: Connection, spans: Iterable[tuple[int, int, int]]) -> None:
     """Tells derivation that samples changed: (point id, first time, last time), in microseconds."""
     if columns := list(zip(*spans, strict=True)):
-        _note_columns(connection, columns)
-
-
-def _note_columns(connection: Connection, columns: Iterable[Iterable[int]]) -> None:
-    arrays = ["{" + ",".join(map(str, column)) + "}" for column in columns]  # psycopg's lists are ten times slower
-    connection.execute("INSERT INTO sample_changes VALUES (%s::integer[], %s::bigint[], %s::bigint[])", arrays)
+        arrays = ["{" + ",".join(map(str, column)) + "}" for column in columns]  # psycopg's lists are ten times slower
+        connection.execute("INSERT INTO sample_changes VALUES (%s::integer[], %s::bigint[], %s::bigint[])", arrays)
 
 
 def allow_decompression(connection: Connection) -> None:
@@ -72,7 +68,7 @@ def _write(connection: Connection, samples: SampleColumns, ids: dict[str, int], 
             _copy(connection, "samples", rows)
     except psycopg.errors.UniqueViolation:
         _merge(connection, rows)
-    _note_columns(connection, spans)
+    note_changes(connection, spans)
 
 
 def write_or_set_aside(connection: Connection, samples: SampleColumns, ids: dict[str, int]) -> list[tuple[str, str]]:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from psycopg import Cursor
+from psycopg import Cursor, postgres
 from psycopg.adapt import Buffer, Loader
 from psycopg.pq import Format
 from psycopg.rows import TupleRow
 
 from fieldrel.clock import BEGINNING_US, END_US, Window, from_us, to_us
-from fieldrel.derive.series import Series, Values
+from fieldrel.derive.series import Series, Values, deciding
 from fieldrel.store.database import Connection, one
 from fieldrel.store.sample_rows import POSTGRES_EPOCH_US
 from fieldrel.store.samples import point_ids
@@ -23,6 +23,7 @@ _SHORT_ROWS = 500
 _JOBS_AT_ONCE = 200
 _SLICE_ROWS = 400_000
 _ARRAY_HEADER_BYTES = 20
+_ARRAY_ITEMS = {"float8": ">f8", "int4": ">i4", "int8": ">i8", "timestamptz": ">i8"}
 
 # Numbers come from the index alone. Infinity, which is never stored, marks the places of texts, which are read apart.
 # Times and numbers come as packed bytes, which cost the server less than arrays do.
@@ -51,35 +52,19 @@ class _ArrayLoader(Loader):
     """Loads a one-dimensional array with no nulls straight into NumPy."""
 
     format = Format.BINARY
-    item = ""
 
     def load(self, data: Buffer) -> NDArray[Any]:
-        items = np.frombuffer(data, [("length", ">i4"), ("item", self.item)], offset=_ARRAY_HEADER_BYTES)["item"]
-        return items.astype(items.dtype.newbyteorder("="))
-
-
-class _Doubles(_ArrayLoader):
-    item = ">f8"
-
-
-class _Integers(_ArrayLoader):
-    item = ">i4"
-
-
-class _Bigints(_ArrayLoader):
-    item = ">i8"
-
-
-class _Instants(_Bigints):
-    def load(self, data: Buffer) -> NDArray[Any]:
-        return np.asarray(super().load(data) + POSTGRES_EPOCH_US)
+        kind = postgres.types[self.oid].name
+        entries = np.frombuffer(data, [("length", ">i4"), ("item", _ARRAY_ITEMS[kind])], offset=_ARRAY_HEADER_BYTES)
+        items = entries["item"].astype(entries["item"].dtype.newbyteorder("="))
+        return items + POSTGRES_EPOCH_US if kind == "timestamptz" else items
 
 
 def array_cursor(connection: Connection) -> Cursor[TupleRow]:
     """A cursor that gives `array_agg` of float8, integers and timestamptz (as microseconds) as NumPy arrays."""
     cursor = connection.cursor(binary=True)
-    for name, loader in (("float8", _Doubles), ("int4", _Integers), ("int8", _Bigints), ("timestamptz", _Instants)):
-        cursor.adapters.register_loader(cursor.adapters.types[name].array_oid, loader)
+    for kind in _ARRAY_ITEMS:
+        cursor.adapters.register_loader(postgres.types[kind].array_oid, _ArrayLoader)
     return cursor
 
 
@@ -138,11 +123,8 @@ def read_slices(connection: Connection, holds: Holds, window: Window) -> Iterato
         for point, found in zip(spent, _fetch(connection, asks, most), strict=True):
             series[point], whole_to[point] = found
         end_us = min(whole_to.values(), default=window.end_us)
-        part = {}
-        for point, whole in series.items():
-            first, last = whole.times_us.searchsorted([start_us, end_us])
-            part[point] = whole[max(0, first - 1) : last]
-        yield Window(start_us, end_us), part
+        part = Window(start_us, end_us)
+        yield part, {point: deciding(whole, part) for point, whole in series.items()}
         start_us = end_us
 
 

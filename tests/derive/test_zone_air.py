@@ -8,7 +8,7 @@ import pytest
 from fieldrel.clock import HOUR_US, Window, to_us
 from fieldrel.derive import zones
 from fieldrel.derive.schedules import required_time
-from fieldrel.derive.series import Series
+from fieldrel.derive.series import Series, deciding
 from fieldrel.derive.zone_rollups import combined, excursion_pieces, joined, roll_up
 from fieldrel.plant.loading import load_plant
 from fieldrel.plant.schedules import Schedule
@@ -117,7 +117,7 @@ def test_any_slicing_gives_the_same_hours_and_excursions(rules_of, monkeypatch):
         series = series_of(rules, **rows)
         cuts = sorted({-53, 900, *random.integers(-52, 900, 6).tolist()})
         parts = [between(*span) for span in pairwise(cuts)]
-        slices = [(part, {point: zones._deciding(one, part) for point, one in series.items()}) for part in parts]
+        slices = [(part, {point: deciding(one, part) for point, one in series.items()}) for part in parts]
         sliced, once = list(zones.judge_slices(rules, slices, window)), zones.judge(rules, series, window)
         assert [hour[:3] for air in sliced for hour in roll_up(air)] == [hour[:3] for hour in roll_up(once)]
         found, expected = joined(p for air in sliced for p in excursion_pieces(air)), joined(excursion_pieces(once))
