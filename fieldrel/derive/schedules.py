@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fieldrel.clock import SECOND_US, Window, from_us, to_us
 from fieldrel.derive.series import Times
+from fieldrel.derive.spans import merged
 from fieldrel.plant.schedules import Schedule
 
 
@@ -59,18 +60,15 @@ def required_time(schedule: Schedule | None, zone: tzinfo, window: Window) -> Re
         return RequiredTime(np.array([window.start_us, window.end_us], dtype=np.int64))
     holidays, closed = _holidays(schedule), set(schedule.closed)
     first, last = (moment.astimezone(zone).toordinal() for moment in (window.start, window.end))
-    shifts = sorted(schedule.hours, key=lambda shift: shift.start_min)
-    edges: list[int] = []
+    spans = []
     for day in map(date.fromordinal, range(first - 1, last + 2)):
         if day in closed or day in holidays:
             continue
         midnight = datetime.combine(day, time())
-        for shift in shifts:
+        for shift in schedule.hours:
             if day.weekday() in shift.weekdays:
                 start_us = _reaches_us(midnight + timedelta(minutes=shift.start_min), zone)
                 end_us = _reaches_us(midnight + timedelta(minutes=shift.end_min), zone)
-                if edges and start_us <= edges[-1]:
-                    edges[-1] = max(edges[-1], end_us)
-                elif start_us < end_us:
-                    edges += [start_us, end_us]
-    return RequiredTime(np.array(edges, dtype=np.int64))
+                if start_us < end_us:
+                    spans.append((start_us, end_us))
+    return RequiredTime(np.array(merged(spans), dtype=np.int64).ravel())

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.climate.envelopes import QUANTITIES
 from fieldrel.analytics.climate.x_factor import ROUNDING_K, Exposure
 from fieldrel.clock import HOUR_US
-from fieldrel.derive.series import Numbers, changes
+from fieldrel.derive.series import changes
 from fieldrel.derive.zones import Air
 
 # Each bin keeps its mean temperature, so a table that is straight between half degrees is integrated exactly.
@@ -75,10 +76,6 @@ class Excursion:
     """The distance beyond the limit, summed over hours: degree-hours, for a temperature."""
 
 
-def _known(values: Numbers) -> list[float | None]:
-    return [None if value != value else value for value in values.tolist()]
-
-
 def roll_up(air: Air) -> list[Rollup]:
     """One for each hour (or shorter cut), whole or not, in which anything is known."""
     opens = changes(air.starts_us // air.cut_us)
@@ -102,18 +99,16 @@ def roll_up(air: Air) -> list[Rollup]:
     cuts = keys.searchsorted(np.arange(len(firsts) + 1) * 2 * shift).tolist()
 
     ends_us = [*air.starts_us[firsts].tolist(), int(air.starts_us[-1] + air.lengths_us[-1])]
-    lowest, highest = (
-        _known(np.fmin.reduceat(air.coldest_c, firsts)),
-        _known(np.fmax.reduceat(air.temperature_c, firsts)),
-    )
+    lowest_c = np.fmin.reduceat(air.coldest_c, firsts).tolist()
+    highest_c = np.fmax.reduceat(air.temperature_c, firsts).tolist()
     return [
         Rollup(
             ends_us[hour],
             ends_us[hour + 1],
             durations[hour].tolist(),
             sums[hour].tolist(),
-            lowest[hour],
-            highest[hour],
+            doc.finite(lowest_c[hour]),
+            doc.finite(highest_c[hour]),
             *(column[cuts[hour] : cuts[hour + 1]] for column in (numbers, bins_us, bin_sums)),
         )
         for hour in np.flatnonzero(durations[:, 1:].any(axis=1)).tolist()
