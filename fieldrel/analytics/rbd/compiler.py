@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fieldrel.analytics.rbd.bdd import DOWN, UP, Bdd, Budget
 from fieldrel.analytics.rbd.circuit import FIRST_LEAF, Circuit
-from fieldrel.analytics.rbd.structure import Block, CommonCause, DiagramError, Group, Network, Standby, walk
+from fieldrel.analytics.rbd.structure import Block, CommonCause, DiagramError, Group, Network, Standby, distances, walk
 
 
 class Gate(NamedTuple):
@@ -57,14 +57,7 @@ class Logic:
 
     def under(self, top: Gate) -> list[int]:
         """Every unit and gate that `top` depends on, each after its inputs."""
-        seen: set[int] = set()
-        stack = list(top.inputs)
-        while stack:
-            if (number := stack.pop()) not in seen:
-                seen.add(number)
-                if number in self.gates:
-                    stack += self.gates[number].inputs
-        return sorted(seen)
+        return sorted(distances(top.inputs, lambda number: self.gates[number].inputs if number in self.gates else ()))
 
 
 class Compiler:

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from fieldrel.analytics.rbd.structure import Network
+from fieldrel.analytics.rbd.structure import Network, distances
 
 _SWEEPS = 4
 
@@ -43,21 +43,13 @@ def columns_of(network: Network) -> tuple[list[list[int]], list[Hop]]:
     return columns, hops
 
 
-def _distances(onward: list[list[int]], start: int) -> dict[int, int]:
-    queue, found = [start], {start: 0}
-    for node in queue:
-        queue += (new := [end for end in onward[node] if end not in found])
-        found |= dict.fromkeys(new, found[node] + 1)
-    return found
-
-
 def _in_flow_order(onward: list[list[int]], start: int, end: int) -> list[int]:
     """Each block after those that feed it. A loop is entered at the block that is least far along."""
     feeders: list[list[int]] = [[] for _ in onward]
     for node, ends in enumerate(onward):
         for fed in ends:
             feeders[fed].append(node)
-    behind, ahead = _distances(onward, start), _distances(feeders, end)
+    behind, ahead = distances([start], onward.__getitem__), distances([end], feeders.__getitem__)
     waiting = [len(own) for own in feeders]
     order: dict[int, None] = {}
     reached = {start}
@@ -81,9 +73,6 @@ def _untangle(columns: list[list[int]], hops: list[Hop]) -> None:
     for sweep in range(2 * _SWEEPS + 1):
         for nodes in columns[:: -1 if sweep % 2 else 1]:
             neighbours = {node: sides[sweep % 2].get(node, [node]) for node in nodes}
-            nodes.sort(
-                key={
-                    node: sum(map(height.__getitem__, near)) / len(near) for node, near in neighbours.items()
-                }.__getitem__
-            )
+            centres = {node: sum(height[other] for other in near) / len(near) for node, near in neighbours.items()}
+            nodes.sort(key=centres.__getitem__)
             height |= {node: (row + 0.5) / len(nodes) for row, node in enumerate(nodes)}

@@ -1,9 +1,9 @@
 """What a block diagram is made of. A block is a unit's name or a group, and a name used twice is one thing."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fieldrel.errors import FieldrelError
 
 DEEPEST = 100
 IN, OUT = "in", "out"
+_Node = TypeVar("_Node")
 
 Number: TypeAlias = Any
 """A float, or an array with one value for each draw."""
@@ -179,14 +180,14 @@ class Network(Group):
                 raise DiagramError(f"The link [{start}, {end}] cannot be: links run from 'in' through blocks to 'out'.")
             onward.setdefault(start, []).append(end)
             onward.setdefault(end, [])
-        reached = _reached(IN, onward)
+        reached = distances([IN], onward.__getitem__)
         if OUT not in reached:
             raise DiagramError("No chain of links leads from 'in' to 'out'.")
         backward: dict[str, list[str]] = {node: [] for node in onward}
         for start, ends in onward.items():
             for end in ends:
                 backward[end].append(start)
-        leading = _reached(OUT, backward)
+        leading = distances([OUT], backward.__getitem__)
         for node in onward:
             if node not in reached or node not in leading:
                 way = "from 'in' to it" if node not in reached else "from it to 'out'"
@@ -199,14 +200,16 @@ class Network(Group):
         self.onward = [sorted({place[end] for end in onward[node] if end != OUT}) for node in place]
 
 
-def _reached(start: str, onward: Mapping[str, list[str]]) -> dict[str, None]:
-    queue, seen = [start], {start: None}
+def distances(starts: Iterable[_Node], onward: Callable[[_Node], Iterable[_Node]]) -> dict[_Node, int]:
+    """All that can be reached from `starts`, nearest first, with the number of steps to each."""
+    steps = dict.fromkeys(starts, 0)
+    queue = list(steps)
     for node in queue:
-        for end in onward[node]:
-            if end not in seen:
-                seen[end] = None
+        for end in onward(node):
+            if end not in steps:
+                steps[end] = steps[node] + 1
                 queue.append(end)
-    return seen
+    return steps
 
 
 def walk(structure: Block) -> Iterator[Block]:
