@@ -22,9 +22,8 @@ STRUCT_CODES = {
     "float32": "f",
     "float64": "d",
 }
-# The limits of one read, from the Modbus Application Protocol V1.1b3, sections 6.1 to 6.4.
+# The limits of one read, from the Modbus Application Protocol V1.1b3, sections 6.3 and 6.4.
 MOST_REGISTERS = 125
-MOST_BITS = 2000
 ADDRESSES = 65536
 
 REGISTERS_OF_TYPE = {name: struct.calcsize(f">{code}") // 2 for name, code in STRUCT_CODES.items()}

@@ -1,12 +1,12 @@
 """From a payload to values and times. No I/O."""
 
 import re
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from typing import Any
 
 from pydantic_core import from_json
 
-from fieldrel.ingest import Sample, timed_sample
+from fieldrel.ingest import Sample, timed_sample, to_us
 from fieldrel_connectors.mqtt.settings import MqttPoint
 
 LARGEST_PAYLOAD_BYTES = 2**20
@@ -15,7 +15,6 @@ LONGEST_TEXT = 1000
 ABSENT: Any = object()
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
@@ -140,7 +139,7 @@ def _iso_us(text: str, zone: tzinfo, near_us: int) -> int | None:
         return None
     # In the hour that comes twice in autumn, the reading is from the one that is nearer to now.
     moments = [moment] if moment.tzinfo else [moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1)]
-    return min(((one - _EPOCH) // timedelta(microseconds=1) for one in moments), key=lambda us: abs(us - near_us))
+    return min(map(to_us, moments), key=lambda us: abs(us - near_us))
 
 
 def read_points(

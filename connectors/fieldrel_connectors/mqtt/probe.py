@@ -2,9 +2,8 @@
 
 import uuid
 from collections import Counter
-from datetime import UTC, datetime
 
-from fieldrel.ingest import Finding, ProbeOptions, now_us
+from fieldrel.ingest import Finding, ProbeOptions, from_us, now_us
 from fieldrel_connectors.mqtt.decoding import read_points
 from fieldrel_connectors.mqtt.session import Message, Receiver, Session
 from fieldrel_connectors.mqtt.settings import BrokerSource, MqttSource
@@ -42,7 +41,7 @@ async def probe(settings: MqttSource, options: ProbeOptions) -> list[Finding]:
                 for sample in samples:
                     details = {"retained": "yes, so a collector would not store it"} if message.retained else {}
                     if sample.received_us is not None:
-                        details["time"] = datetime.fromtimestamp(sample.time_us / 1e6, UTC).isoformat()
+                        details["time"] = from_us(sample.time_us).isoformat()
                     found[name] = Finding(name, topic, raw, sample.value, sample.note, details)
                 if not samples and name not in found:
                     missing = f"has nothing at '{point.value}'" + (", or does not fit 'where'" if point.where else "")

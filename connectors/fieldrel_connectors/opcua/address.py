@@ -29,9 +29,6 @@ class Address(NamedTuple):
             return tail
         return f"nsu={self.namespace.replace('%', '%25').replace(';', '%3B')};{tail}"
 
-    def namespace_index(self, namespaces: list[str]) -> int | None:
-        return namespaces.index(self.namespace) if self.namespace in namespaces else None
-
 
 def parse_address(written: str) -> Address:
     match = _FORM.fullmatch(written)

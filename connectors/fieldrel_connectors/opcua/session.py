@@ -181,8 +181,8 @@ class Session:
 
     def node_id(self, address: Address) -> ua.NodeId | None:
         """None where the server has no such namespace."""
-        index = address.namespace_index(self.namespaces)
-        return None if index is None else ua.NodeId(address.identifier, index)
+        known = address.namespace in self.namespaces
+        return ua.NodeId(address.identifier, self.namespaces.index(address.namespace)) if known else None
 
     def address(self, node: ua.NodeId) -> Address | None:
         known = node.NamespaceIndex < len(self.namespaces)
