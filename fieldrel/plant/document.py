@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import yaml
 
 from fieldrel.errors import FieldrelError
-from fieldrel.plant.section import Problem
+from fieldrel.plant.section import KeyPath, Problem
 
 LARGEST_FILE_BYTES = 32 * 2**20
 MOST_VALUES = 2_000_000
 DEEPEST = 100
-
-KeyPath = tuple[str | int, ...]
 
 _LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _SECRET_KEYS = (("password",), ("token",))
@@ -161,15 +159,14 @@ class _Reader:
     def _value(self, event: yaml.Event, path: KeyPath) -> Any:
         self._spend(event, path)
         value: Any
-        unknown_alias = isinstance(event, yaml.AliasEvent) and event.anchor not in self._anchors
+        anchor = getattr(event, "anchor", "")
+        unknown_alias = isinstance(event, yaml.AliasEvent) and anchor not in self._anchors
         if path[-1:] in _SECRET_KEYS and (unknown_alias or getattr(event, "tag", None)):
             return ""  # a password that starts with * or !, which the errors below would repeat
+        if unknown_alias:
+            raise self._error(event, f"*{anchor} is used before &{anchor} is complete. Define it above.")
         if isinstance(event, yaml.AliasEvent):
-            if unknown_alias:
-                raise self._error(
-                    event, f"*{event.anchor} is used before &{event.anchor} is complete. Define it above."
-                )
-            return self._copy(event, self._anchors[str(event.anchor)], path)
+            return self._copy(event, self._anchors[anchor], path)
         if isinstance(event, yaml.ScalarEvent):
             if event.tag and not event.tag.startswith("tag:yaml.org"):
                 raise self._error(event, f"'{event.tag}' reads as a YAML tag. Write 'not' in a rule, or use quotes.")
@@ -181,26 +178,26 @@ class _Reader:
                 value.append(self._value(item, (*path, len(value))))
         else:
             value = self._mapping(path)
-        if isinstance(event, yaml.NodeEvent) and event.anchor:
-            self._anchors[event.anchor] = value
+        if anchor:
+            self._anchors[anchor] = value
         return value
 
     def _mapping(self, path: KeyPath) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        entries: dict[str, Any] = {}
         while not isinstance(key := next(self._events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._error(key, "a key must be plain text. Put it in quotes.")
-            if key.value in own:
+            if key.value in entries:
                 first = self.places[*path, key.value].line
                 raise self._error(key, f"duplicate key '{key.value}', first on line {first}. Rename or remove one.")
             self.places[*path, key.value] = self._place(key)
-            own[key.value] = self._value(next(self._events), (*path, key.value))
-        merges = own.pop("<<", [])
+            entries[key.value] = self._value(next(self._events), (*path, key.value))
+        merges = entries.pop("<<", [])
         for merged in merges if isinstance(merges, list) else [merges]:
             if not isinstance(merged, dict):
                 raise PlantError(f"{self.places[*path, '<<']}: << merges a mapping, such as <<: *defaults.")
-            own = merged | own
-        return own
+            entries = merged | entries
+        return entries
 
     def _copy(self, alias: yaml.Event, value: Any, path: KeyPath) -> Any:
         self._spend(alias, path)

@@ -10,19 +10,19 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from fieldrel.errors import likely_fix
-from fieldrel.plant.document import Document, KeyPath, read_document
+from fieldrel.plant.document import Document, read_document
 from fieldrel.plant.model import Plant, time_zone
 from fieldrel.plant.profiles import expand_profiles
 from fieldrel.plant.rules import Rule, RuleText
-from fieldrel.plant.section import Problem, Section, undefined
+from fieldrel.plant.section import NOT_A_MAPPING, KeyPath, Problem, Section, undefined
 from fieldrel.plant.sources import SourceSettings, protocols, settings_model
 from fieldrel.samples import LINK_PREFIX
 
 # Keys that the loader takes out before the model sees the file.
 _LOADER_KEYS = ("include", "profiles")
 _PLAIN_WORDS = {
-    "model_type": "This must be a mapping of keys and values.",
-    "dict_type": "This must be a mapping of keys and values.",
+    "model_type": NOT_A_MAPPING,
+    "dict_type": NOT_A_MAPPING,
     "list_type": "This must be a list, such as [a, b].",
     "tuple_type": "This must be a list, such as [a, b].",
     "string_type": "This must be text.",

@@ -1,5 +1,6 @@
 """The whole plant file."""
 
+import re
 from collections.abc import Iterator
 from datetime import timedelta
 from functools import cached_property
@@ -17,11 +18,12 @@ from fieldrel.plant.reports import ScheduledReport
 from fieldrel.plant.safety import SafetyFunction
 from fieldrel.plant.section import Name, Problem, Section
 from fieldrel.plant.sources import LINK_HOLD, PointSettings, SourceSettings, protocols, settings_model
-from fieldrel.plant.storage import Storage
 from fieldrel.plant.systems import CommonCause, System
-from fieldrel.plant.units import Fraction
+from fieldrel.plant.units import Duration, Fraction, written_as
 from fieldrel.plant.zones import Zone
 from fieldrel.samples import LINK_PREFIX, link_point
+
+_BYTES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12, "kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 
 
 def time_zone(name: str) -> ZoneInfo:
@@ -65,13 +67,29 @@ class Statistics(Section):
         return None
 
 
+def _parse_size(text: object) -> int:
+    match = re.fullmatch(r"(\d{1,12}\.?\d*)\s*([A-Za-z]+)", str(text).strip())
+    if not match or match[2].lower() not in _BYTES:
+        raise ValueError(f"'{text}' is not a size. Write it like 500MB or 2GB.")
+    return int(float(match[1]) * _BYTES[match[2].lower()])
+
+
+class Storage(Section):
+    spool_cap: Annotated[int, *written_as(_parse_size, "2GB"), Field(ge=100_000)] = 2 * 10**9
+    """The most that may wait on disk while the database cannot be reached."""
+    keep_samples: Annotated[Duration, Field(ge=timedelta(days=2))] | None = None
+    """Raw samples older than this are removed; states, failures and roll-ups stay. Default: nothing expires."""
+    compress_after: Annotated[Duration, Field(ge=timedelta(days=1))] | None = None
+    """The age at which samples are compressed, where TimescaleDB's licence allows it. Default: never."""
+
+
 def _source(written: Any, info: ValidationInfo) -> Any:
     if not isinstance(written, dict):
         return written
     protocol = written.get("protocol")
     if protocol not in protocols():
-        said = "A source needs a protocol." if protocol is None else f"There is no protocol '{protocol}'."
-        error = ValueError(said + likely_fix(str(protocol or ""), protocols()))
+        lack = "A source needs a protocol." if protocol is None else f"There is no protocol '{protocol}'."
+        error = ValueError(lack + likely_fix(str(protocol or ""), protocols()))
         raise ValidationError.from_exception_data(
             "source", [{"type": "value_error", "loc": ("protocol",), "input": protocol, "ctx": {"error": error}}]
         )

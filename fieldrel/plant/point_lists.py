@@ -42,15 +42,15 @@ class PointLists:
         """A point that the plant file names too keeps the keys that are written there."""
         document = self._document
         source = document.content["sources"][name]
-        own = source.get("points") or {}
-        if not isinstance(own, dict) or (listed := self._list_of(source)) is None:
+        written = source.get("points") or {}
+        if not isinstance(written, dict) or (listed := self._list_of(source)) is None:
             return
-        source["points"] = listed.points | own
+        source["points"] = listed.points | written
         for point, keys in listed.points.items():
             path, place = ("sources", name, "points", point), Place(listed.file, listed.lines[point])
             document.places.setdefault(path, place)
-            if point in own and isinstance(own[point] or {}, dict):
-                source["points"][point] = keys | (own[point] or {})
+            if point in written and isinstance(written[point] or {}, dict):
+                source["points"][point] = keys | (written[point] or {})
                 for key in keys:
                     document.places.setdefault((*path, key), place)
 

@@ -9,10 +9,10 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from fieldrel.errors import likely_fix
-from fieldrel.plant.document import MOST_VALUES, Document, KeyPath
+from fieldrel.plant.document import MOST_VALUES, Document
 from fieldrel.plant.point_lists import PointLists
 from fieldrel.plant.rules import parse_rule
-from fieldrel.plant.section import Problem, undefined
+from fieldrel.plant.section import NOT_A_MAPPING, KeyPath, Problem, undefined
 from fieldrel.samples import LINK_PREFIX
 
 _PARTS = ("description", "source", "asset", "alarms")
@@ -22,7 +22,6 @@ _RULE_PART = re.compile(
     r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]+)`|(?P<word>(?:[\w.$]|\{\w+\})+)(?P<call>\s*\()?"""
 )
 _NUMBER = re.compile(r"[-+]?(?:0[xX][0-9a-fA-F]+|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
-_NOT_A_MAPPING = "This must be a mapping of keys and values."
 
 
 def expand_profiles(document: Document) -> list[Problem]:
@@ -38,8 +37,8 @@ def expand_profiles(document: Document) -> list[Problem]:
             continue
         if "profile" not in source:
             lists.add_to(name)
-        elif found := list(_use_problems(("sources", name), source, profiles)):
-            problems += found
+        elif misuses := list(_use_problems(("sources", name), source, profiles)):
+            problems += misuses
         else:
             units.append(unit := _Unit(document, name, profiles, problems))
             unit.write_source(lists)
@@ -59,7 +58,7 @@ def _points_of(source: object) -> Collection[str]:
 
 def _shape_problems(profiles: object) -> Iterator[Problem]:
     if not isinstance(profiles, dict):
-        yield Problem(("profiles",), _NOT_A_MAPPING)
+        yield Problem(("profiles",), NOT_A_MAPPING)
         return
     for name, profile in profiles.items():
         if not isinstance(profile, dict):
@@ -70,7 +69,7 @@ def _shape_problems(profiles: object) -> Iterator[Problem]:
                 fix = likely_fix(part, _PARTS) if part != "points" else " Points go under source:."
                 yield Problem(("profiles", name, part), f"Unknown key '{part}'.{fix}")
             elif part != "description" and not isinstance(value or {}, dict):
-                yield Problem(("profiles", name, part), _NOT_A_MAPPING)
+                yield Problem(("profiles", name, part), NOT_A_MAPPING)
 
 
 def _use_problems(path: KeyPath, source: dict[str, Any], profiles: dict[str, Any]) -> Iterator[Problem]:
@@ -109,7 +108,7 @@ class _Unit:
         self._own_points = _points_of(source)
         if self._own_points:
             for point, keys in source["points"].items():
-                self._copy_places(keys, (*path, "points", point), (*path, "points", f"{self._name}.{point}"))
+                self._move_places(keys, (*path, "points", point), (*path, "points", f"{self._name}.{point}"))
             source["points"] = {f"{self._name}.{point}": keys for point, keys in source["points"].items()}
 
     def write_asset_and_alarms(self, plant_points: Collection[str]) -> None:
@@ -129,19 +128,19 @@ class _Unit:
             return entries[name]
         return None
 
-    def _merged(self, template: Any, own: Any, at: KeyPath, path: KeyPath) -> Any:
+    def _merged(self, template: Any, over: Any, at: KeyPath, path: KeyPath) -> Any:
         """What the profile says at `at`, with what the plant file says at `path` on top of it."""
-        if own is not None and not (isinstance(template, dict) and isinstance(own, dict)):
-            return own
-        if own is None and (place := self._document.places.get((*self._origin, *at))):
+        if over is not None and not (isinstance(template, dict) and isinstance(over, dict)):
+            return over
+        if over is None and (place := self._document.places.get((*self._origin, *at))):
             self._document.places[path] = place
         if isinstance(template, dict):
-            own = own or {}
+            over = over or {}
             # A secret is in one place or another, so its two keys are never combined.
-            if own.keys() & {"env", "file"} and len(own) == len(template) == 1 and template.keys() <= {"env", "file"}:
-                return own
-            return own | {
-                key: self._merged(item, own.get(key), (*at, key), (*path, key)) for key, item in template.items()
+            if over.keys() & {"env", "file"} and len(over) == len(template) == 1 and template.keys() <= {"env", "file"}:
+                return over
+            return over | {
+                key: self._merged(item, over.get(key), (*at, key), (*path, key)) for key, item in template.items()
             }
         if isinstance(template, list):
             return [self._merged(item, None, (*at, index), (*path, index)) for index, item in enumerate(template)]
@@ -150,12 +149,12 @@ class _Unit:
         is_rule = path[0] != "sources" and path[-1] in _RULE_KEYS
         return self._rule(template, at) if is_rule else self._filled(template, at)
 
-    def _copy_places(self, value: Any, old: KeyPath, new: KeyPath) -> None:
+    def _move_places(self, value: Any, old: KeyPath, new: KeyPath) -> None:
         if place := self._document.places.pop(old, None):
             self._document.places[new] = place
         if isinstance(value, dict | list):
             for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-                self._copy_places(item, (*old, key), (*new, key))
+                self._move_places(item, (*old, key), (*new, key))
 
     def _filled(self, text: str, at: KeyPath) -> str:
         def value(match: re.Match[str]) -> str:
@@ -164,12 +163,8 @@ class _Unit:
                 return "$"
             if key not in self._values:
                 where = self._document.place((*self._origin, *at))
-                self._problems.append(
-                    Problem(
-                        ("sources", self._name),
-                        f"Its profile uses ${key} at {where}. Add `with: {{{key}: ...}}`, or write $$ for a $.",
-                    )
-                )
+                message = f"Its profile uses ${key} at {where}. Add `with: {{{key}: ...}}`, or write $$ for a $."
+                self._problems.append(Problem(("sources", self._name), message))
             return self._values.get(key, "0")
 
         return _PLACEHOLDER.sub(value, text)

@@ -5,14 +5,15 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from fieldrel.clock import DAY_US, span_us
 from fieldrel.errors import FieldrelError, likely_fix
-from fieldrel.plant.document import KeyPath, read_document
+from fieldrel.plant.document import read_document
 from fieldrel.plant.model import Plant
-from fieldrel.plant.section import Problem, undefined
+from fieldrel.plant.section import NOT_A_MAPPING, KeyPath, Problem, undefined
 from fieldrel.plant.units import parse_duration, parse_integer
 from fieldrel.samples import link_point
 
@@ -124,17 +125,14 @@ def _link(written: object) -> list[Step]:
     return [step if isinstance(step, Gap) else float(not step) for step in offline]
 
 
-def _states(choices: Collection[str], steps: int) -> Callable[[object], list[str]]:
-    def parse(written: object) -> list[str]:
-        states = [word for word, _, times in _terms(written) for _ in range(times)]
-        for state in dict.fromkeys(states):
-            if state not in choices:
-                raise ValueError(f"There is no state '{state}'.{likely_fix(state, choices)}")
-        if steps and len(states) != steps:
-            raise ValueError(f"This has {len(states)} steps, and the series have {steps}.")
-        return states
-
-    return parse
+def _states(choices: Collection[str], steps: int, written: object) -> list[str]:
+    states = [word for word, _, times in _terms(written) for _ in range(times)]
+    for state in dict.fromkeys(states):
+        if state not in choices:
+            raise ValueError(f"There is no state '{state}'.{likely_fix(state, choices)}")
+    if steps and len(states) != steps:
+        raise ValueError(f"This has {len(states)} steps, and the series have {steps}.")
+    return states
 
 
 class _Reader:
@@ -145,7 +143,7 @@ class _Reader:
     def mapping(self, written: object, path: KeyPath, keys: Collection[str] = ()) -> dict[str, Any]:
         if not isinstance(written, dict):
             if written is not None:
-                self.problems.append(Problem(path, "This must be a mapping of keys and values."))
+                self.problems.append(Problem(path, NOT_A_MAPPING))
             return {}
         for key in written if keys else ():
             if key not in keys:
@@ -163,9 +161,9 @@ class _Reader:
         expect = self.mapping(keys.get("expect"), at, ("states", "failures", "alarms"))
         assets = [name for name, asset in plant.assets.items() if asset.rules]
         for key, kind, names, parse in (
-            ("states", "asset with rules", assets, _states(ASSET_STATES, test.steps)),
+            ("states", "asset with rules", assets, partial(_states, ASSET_STATES, test.steps)),
             ("failures", "asset with rules", assets, parse_integer),
-            ("alarms", "alarm", list(plant.alarms), _states(ALARM_STATES, test.steps)),
+            ("alarms", "alarm", list(plant.alarms), partial(_states, ALARM_STATES, test.steps)),
         ):
             for subject, text in self.mapping(expect.get(key), (*at, key)).items():
                 self.problems += undefined(kind, subject, names, *at, key, subject)

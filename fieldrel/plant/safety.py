@@ -10,9 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fieldrel.analytics.safety import levels
 from fieldrel.clock import YEAR_H
 from fieldrel.plant.rules import RuleText
-from fieldrel.plant.schedules import listed
 from fieldrel.plant.section import Name, Problem, Section, undefined
-from fieldrel.plant.units import Duration, Fraction, Hours, Integer, Moment, Period, Rate
+from fieldrel.plant.units import Duration, Fraction, Hours, Integer, Moment, Names, Period, Rate
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
 # The bounds keep every formula finite, and are far outside any real part.
 DangerousRate = Annotated[Rate, Field(ge=1e-18, le=1)]
 Cycles = Annotated[float, Field(ge=1, le=1e15)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(listed, json_schema_input_type=str | list[str])]
 
 
 def _given(section: Section, *keys: str) -> list[str]:
@@ -181,9 +179,8 @@ class Subsystem(Section):
         given = {*_given(self, *allowed), *({"test"} & self.model_fields_set)}
         for key in allowed:
             if key in given and not allowed[key]:
-                raise ValueError(
-                    f"'{key}' has no meaning for {f'this {kind}' if kind else 'a stated PFHD'}. Remove it."
-                )
+                subject = f"this {kind}" if kind else "a stated PFHD"
+                raise ValueError(f"'{key}' has no meaning for {subject}. Remove it.")
             if key not in given and needed.get(key):
                 hint = {"channels": "[K1, K2]", "beta": "2%", "test": "continuous, or {every: 1d}"}[key]
                 raise ValueError(f"{kind} needs '{key}', such as {hint}.")
@@ -214,8 +211,8 @@ class SafetyFunction(Section):
     @property
     def tests(self) -> dict[str | None, PeriodicTest]:
         """The diagnostic tests by subsystem, and the proof test under None."""
-        tests: dict[str | None, PeriodicTest | None] = {name: one.test for name, one in self.subsystems.items()}
-        return {name: test for name, test in (tests | {None: self.proof_test}).items() if test}
+        diagnostic = [(name, subsystem.test) for name, subsystem in self.subsystems.items()]
+        return {name: test for name, test in [*diagnostic, (None, self.proof_test)] if test}
 
     @property
     def watched(self) -> bool:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Pl
 
 from fieldrel.errors import likely_fix
 from fieldrel.plant.section import Section
+from fieldrel.plant.units import ONE_OR_LIST
 
 DAY_MIN = 24 * 60
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -62,11 +63,6 @@ def _parse_day(text: object) -> date:
         raise ValueError(f"'{text}' is not a date. Write it like 2026-12-24.") from None
 
 
-def listed(written: object) -> object:
-    """Lets a list of one be written without its brackets."""
-    return [written] if isinstance(written, str) else written
-
-
 ShiftText = Annotated[
     Shift,
     PlainValidator(_parse_shift),
@@ -78,9 +74,9 @@ ShiftText = Annotated[
 class Schedule(Section):
     """Hours on the site's clock. A night shift belongs to the day on which it starts."""
 
-    hours: Annotated[
-        tuple[ShiftText, ...], Field(min_length=1), BeforeValidator(listed, json_schema_input_type=str | list[str])
-    ] = Field(default_factory=lambda: (_parse_shift("Mon-Sun"),))
+    hours: Annotated[tuple[ShiftText, ...], Field(min_length=1), ONE_OR_LIST] = Field(
+        default_factory=lambda: (_parse_shift("Mon-Sun"),)
+    )
     """Such as Mon-Fri 08:00-18:00. Default: all day, every day."""
     holidays: Annotated[str, AfterValidator(_calendar)] | None = None
     """Leaves out the public holidays of a country or region, such as IT or US-TX."""

@@ -10,25 +10,21 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    StringConstraints,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, ValidationInfo, model_validator
 
 from fieldrel.errors import likely_fix
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
 
+KeyPath = tuple[str | int, ...]
+NOT_A_MAPPING = "This must be a mapping of keys and values."
+
 
 class Problem(NamedTuple):
     """Something wrong at a path of keys and list positions in the plant file."""
 
-    path: tuple[str | int, ...]
+    path: KeyPath
     message: str
 
 
@@ -55,12 +51,8 @@ class Section(BaseModel):
         return iter(())
 
 
-def plant_folder(info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "."))
-
-
 def _beside_plant(path: Path, info: ValidationInfo) -> Path:
-    return plant_folder(info) / path.expanduser()
+    return Path((info.context or {}).get("folder", ".")) / path.expanduser()
 
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from fieldrel.errors import FieldrelError, likely_fix
-from fieldrel.plant.section import Name, Problem, Section, undefined
+from fieldrel.plant.section import KeyPath, Name, Problem, Section, undefined
 from fieldrel.plant.units import Fraction, Hours, Integer, Rate
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
-
-KeyPath = tuple[str | int, ...]
 
 _KINDS = {
     "series": (),

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
 
 from fieldrel.clock import BEGINNING_US, END_US, YEAR_H, to_us
+from fieldrel.plant.section import Name
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _SECONDS = {
@@ -164,6 +165,11 @@ def written_as(parse: Callable[..., object], *examples: str) -> Any:
     return BeforeValidator(parse), WithJsonSchema({"type": ["string", "number"], "examples": list(examples)})
 
 
+# Lets a list of one be written without its brackets.
+ONE_OR_LIST = BeforeValidator(
+    lambda written: [written] if isinstance(written, str) else written, json_schema_input_type=str | list[str]
+)
+Names = Annotated[tuple[Name, ...], ONE_OR_LIST]
 Duration = Annotated[timedelta, *written_as(parse_duration, "30s", "10m", "8h")]
 Period = Annotated[Duration, Field(gt=timedelta(0))]
 Hours = Annotated[float, *written_as(parse_hours, "8h", "250000h"), Field(gt=0)]

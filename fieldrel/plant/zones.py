@@ -9,9 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from fieldrel.analytics.climate.envelopes import ENVELOPES, Envelope
 from fieldrel.errors import likely_fix
-from fieldrel.plant.schedules import Schedule, listed
-from fieldrel.plant.section import Name, Problem, Section, undefined
-from fieldrel.plant.units import Celsius, Fraction, Integer, Rate, temperature_unit, written_as
+from fieldrel.plant.schedules import Schedule
+from fieldrel.plant.section import Problem, Section, undefined
+from fieldrel.plant.units import Celsius, Fraction, Integer, Names, Rate, temperature_unit, written_as
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -108,16 +108,13 @@ class Servers(Section):
     """Of each, at a steady 20 degC."""
 
 
-Points = Annotated[tuple[Name, ...], BeforeValidator(listed, json_schema_input_type=str | list[str])]
-
-
 class Zone(Section):
     """A room or aisle, its sensors and the range that its air must keep."""
 
     description: str | None = None
-    temperature: Points = Field(min_length=1, max_length=MOST_SENSORS)
+    temperature: Names = Field(min_length=1, max_length=MOST_SENSORS)
     """One point or several."""
-    humidity: Points = ()
+    humidity: Names = ()
     """Relative humidity in %. Each stands beside the temperature point at the same place in its list."""
     range: Annotated[Range, BeforeValidator(_named_range, json_schema_input_type=EnvelopeName | Range)]
     """An ASHRAE envelope's name, or limits."""
@@ -127,7 +124,7 @@ class Zone(Section):
     """How many sensors must report for the zone to be known. Default: all."""
     required: Schedule | None = None
     """The hours that count. Default: always."""
-    assets: Points | None = None
+    assets: Names | None = None
     """The assets to name when they are down during an excursion. Default: all."""
     servers: Servers | None = None
     """For expected failures a year. Default: the assets of the classes that name this zone."""
