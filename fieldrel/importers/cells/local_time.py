@@ -11,19 +11,12 @@ from fieldrel.clock import DAY_US, HOUR_US, MINUTE_US, from_us, span_us
 from fieldrel.plant.model import time_zone
 
 # Only those with one meaning in common use. CST, IST, BST and the like are known if the site's zone uses them.
-_ABBREVIATIONS_H = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "MEZ": 1,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-} | {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "AEST": 10, "AEDT": 11}
+_ABBREVIATIONS_H = (
+    {"Z": 0, "UTC": 0, "GMT": 0}
+    | {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+    | {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+    | {"JST": 9, "AEST": 10, "AEDT": 11}
+)
 
 
 def _offset_us(local_us: int, zone: tzinfo, fold: int) -> int:

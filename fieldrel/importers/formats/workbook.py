@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -44,17 +45,6 @@ def _plain_errors(name: str) -> Iterator[None]:
         raise
     except Exception as error:  # openpyxl lets through whatever zipfile, zlib and the XML parser raise
         raise FieldrelError(f"{name} is damaged, or is not an XLSX workbook. Save it again as XLSX or CSV.") from error
-
-
-@contextmanager
-def _workbook(path: Path, name: str) -> Iterator[Any]:
-    import openpyxl
-
-    with path.open("rb") as file:
-        with _plain_errors(name):
-            _check_size(path, name)
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        yield book
 
 
 @lru_cache(maxsize=256)
@@ -121,7 +111,7 @@ def _saved_rows(sheet: Any, name: str) -> Iterator[Row]:
     rows = enumerate(sheet.iter_rows(), 1)
     while True:
         with _plain_errors(name):
-            batch = [(number, [_text(cell) for cell in row]) for _, (number, row) in zip(range(50), rows, strict=False)]
+            batch = [(number, [_text(cell) for cell in row]) for number, row in islice(rows, 50)]
         if not batch:
             return
         if batch[-1][0] > SHEET_ROWS:
@@ -131,11 +121,17 @@ def _saved_rows(sheet: Any, name: str) -> Iterator[Row]:
 
 def sheets(path: Path, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
     """Each sheet's title and rows. The rows can be read until the next sheet is asked for."""
-    with _workbook(path, name) as book:
+    import openpyxl
+
+    with path.open("rb") as file:
+        with _plain_errors(name):
+            _check_size(path, name)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         for sheet in book.worksheets:
             yield sheet.title, _rows(sheet, name)
 
 
 def sheet_rows(path: Path, name: str, title: str) -> Iterator[Row]:
-    with _workbook(path, name) as book:
-        yield from _rows(book[title], name)
+    for sheet_title, rows in sheets(path, name):
+        if sheet_title == title:
+            yield from rows

@@ -21,7 +21,7 @@ from fieldrel.importers.formats.table import Chunk, Table, trim
 from fieldrel.importers.known_names import PLACES
 from fieldrel.importers.mapping import Mapping
 from fieldrel.importers.outcome import Outcome
-from fieldrel.plant.units import parse_seconds
+from fieldrel.plant.units import parse_hours
 
 # These rows are held in memory, to be compared and paired with one another.
 ENTRY_ROWS = 1_000_000
@@ -94,7 +94,7 @@ class EntryFile:
         self.table = Table(path, fields.knows(mapping), mapping, name)
         self.outcome = Outcome(self.table)
         self.columns = self.outcome.columns = find_columns(self.table, fields)
-        self._fields = [name for name in fields.names if name in self.columns]
+        self._fields = fields.names
         self._zone = zone
         self._no_asset: dict[str, str] = {}
         places = self.columns.places
@@ -229,7 +229,7 @@ class EntryFile:
             return length_h / 60 if (column_unit or "").lower() in ("mm:ss", "m:ss") else length_h
         number = self._numbers.parse(cell)
         if number is None or (number[1] and not hours_in(number[1])):
-            return parse_seconds(cell[:100]) / 3600
+            return parse_hours(cell[:100])
         unit_h = hours_in(number[1] or column_unit or "")
         if unit_h is None and number[0]:
             raise ValueError(Message(f"{quoted(cell)} has no unit. Give ", Advice("unit", "h"), ", min, s or d."))
