@@ -115,19 +115,16 @@ def past_year(seed: int, end_us: int) -> list[Episode]:
                 episodes.append(Episode(asset, "maintenance", start_us, start_us + _us(hours), family.crew, cost=cost))
 
     # Every other episode has three days to itself, so that the only overlap is the one that is meant.
-    free = [
-        day
-        for day in range(5, 360, 3)
-        if all(abs(end_us - day * DAY_US - one.start_us) > 3 * DAY_US for one in episodes)
-    ]
-    starts = (end_us - day * DAY_US + _us(chance.uniform(0, 20)) for day in chance.sample(free, len(free)))
+    days_us = (end_us - days_ago * DAY_US for days_ago in range(5, 360, 3))
+    free_us = [day_us for day_us in days_us if all(abs(day_us - service.start_us) > 3 * DAY_US for service in episodes)]
+    starts = (day_us + _us(chance.uniform(0, 20)) for day_us in chance.sample(free_us, len(free_us)))
     for family in _FAMILIES:
         episodes += [
             _failure(chance, family, chance.choice(family.assets), next(starts)) for _ in range(family.failures)
         ]
 
     # One loss of cooling: a second chiller trips while the first is being repaired.
-    first = next(one for one in episodes if one.kind == "failed" and one.asset in CHILLERS)
+    first = next(episode for episode in episodes if episode.kind == "failed" and episode.asset in CHILLERS)
     second = chance.choice([chiller for chiller in CHILLERS if chiller != first.asset])
     episodes.append(_failure(chance, _FAMILIES[1], second, first.end_us - _us(0.75)))
 
@@ -136,7 +133,7 @@ def past_year(seed: int, end_us: int) -> list[Episode]:
         for _ in range(count):
             asset, start_us = "" if kind == "unheard" else chance.choice(CHILLERS), next(starts)
             episodes.append(Episode(asset, kind, start_us, start_us + _us(hours * chance.uniform(0.5, 1.5))))
-    return sorted(episodes, key=lambda one: one.start_us)
+    return sorted(episodes, key=lambda episode: episode.start_us)
 
 
 def script(seed: int, start_us: int) -> Iterator[Episode]:

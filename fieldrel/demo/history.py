@@ -31,11 +31,11 @@ def _sample_rows(episodes: Sequence[Episode], end_us: int) -> Iterator[tuple[str
         *(start_us, end_us),
         *range(start_us // HOUR_US * HOUR_US, end_us, HOUR_US),
         *(week_us + into_us for week_us in weeks for test in (*STOP_TESTS_US, GENERATOR_TEST_US) for into_us in test),
-        *(edge_us for one in episodes for edge_us in (one.start_us, one.end_us)),
+        *(edge_us for episode in episodes for edge_us in (episode.start_us, episode.end_us)),
     }
     before: dict[str, Value] = {}
     for time_us in sorted(time_us for time_us in times if start_us <= time_us <= end_us):
-        troubles = {one.asset: one.kind for one in episodes if one.start_us <= time_us < one.end_us}
+        troubles = {episode.asset: episode.kind for episode in episodes if episode.start_us <= time_us < episode.end_us}
         moment = iso(time_us)
         if "unheard" in troubles.values():
             yield from ((moment, point, "", "bad") for point in before)
@@ -52,7 +52,7 @@ def write_work_orders(path: Path, episodes: Sequence[Episode]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, _ORDER_COLUMNS)
         writer.writeheader()
-        for number, episode in enumerate((one for one in episodes if one.crew), start=1001):
+        for number, episode in enumerate((episode for episode in episodes if episode.crew), start=1001):
             row = {
                 "id": f"WO-{number}",
                 "asset": episode.asset,
