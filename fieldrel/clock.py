@@ -90,7 +90,3 @@ def to_us_or_none(moment: datetime | None) -> int | None:
 
 def from_us_or_none(time_us: int | None) -> datetime | None:
     return None if time_us is None else from_us(time_us)
-
-
-def iso_or_none(time_us: int | None, zone: tzinfo = UTC) -> str | None:
-    return None if time_us is None else iso(time_us, zone)

@@ -4,6 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Iterable
+from datetime import datetime
+
+from fieldrel.clock import iso_text
 
 _FORMULA = re.compile(r"[\t\r]|'*\s*[-=+@]")
 
@@ -13,10 +16,12 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
+def _written(cell: object) -> object:
+    return spreadsheet_text(cell) if isinstance(cell, str) else iso_text(cell) if isinstance(cell, datetime) else cell
+
+
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """Texts are guarded, numbers stay numbers, and None is an empty cell."""
+    """Texts are guarded, numbers stay numbers, times are ISO 8601, and None is an empty cell."""
     written = io.StringIO()
-    csv.writer(written).writerows(
-        [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
+    csv.writer(written).writerows(map(_written, row) for row in rows)
     return written.getvalue()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from fieldrel import documents as doc
 from fieldrel.analytics.record import Lengths
 
 # A bound of e^28 hours is 165 million years: the data sets no limit, and the number would only mislead.
@@ -43,7 +44,7 @@ class Bounds(NamedTuple):
     value: float | None = None
     upper: float | None = None
 
-    def as_dict(self) -> dict[str, float | None]:
+    def as_dict(self) -> doc.Estimate:
         return {"lower": self.lower, "value": self.value, "upper": self.upper}
 
 

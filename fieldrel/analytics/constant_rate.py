@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
-from fieldrel.analytics.bounds import Method
+from fieldrel import documents as doc
+from fieldrel.analytics.bounds import Bounds, Method
 from fieldrel.analytics.lifetimes import Curve, WeibullFit, fit_weibull, kaplan_meier
 from fieldrel.analytics.pareto import SIGNIFICANCE
 from fieldrel.analytics.recurrence import (
@@ -22,7 +22,7 @@ ENOUGH_FAILURES = 10
 CURVE_POINTS = 200
 
 
-def rate_tests(histories: Sequence[History], method: Method) -> dict[str, Any]:
+def rate_tests(histories: Sequence[History], method: Method) -> doc.RateTests:
     """Trend tests, the Weibull fit and both curves, ready for JSON.
 
     `constant_rate` is "rejected", "not rejected" or "too few failures", and `warnings` says why.
@@ -42,19 +42,23 @@ def rate_tests(histories: Sequence[History], method: Method) -> dict[str, Any]:
     if left_out := failures - len(lives.failed_h):
         notes.append(f"Failures with no running time before them are left out of the lives: {left_out:,}.")
 
-    if len(lives.failed_h) < ENOUGH_FAILURES:
-        finding = "too few failures"
+    if too_few := len(lives.failed_h) < ENOUGH_FAILURES:
         warnings = [
             f"There are too few failures ({len(lives.failed_h)} with running time before them) to tell whether the "
             f"rate is constant, as the bounds assume. That takes {ENOUGH_FAILURES} or more."
         ]
     else:
         warnings = _objections(trend, growth, weibull)
-        finding = "rejected" if warnings else "not rejected"
     return {
-        "constant_rate": finding,
-        "laplace": trend and trend._asdict(),
-        "crow_amsaa": growth and growth._asdict() | {"beta": growth.beta.as_dict()},
+        "constant_rate": "too few failures" if too_few else "rejected" if warnings else "not rejected",
+        "laplace": trend and {"statistic": trend.statistic, "p_value": trend.p_value},
+        "crow_amsaa": growth
+        and {
+            "beta": growth.beta.as_dict(),
+            "scale_h": growth.scale_h,
+            "p_value": growth.p_value,
+            "current_mtbf_h": growth.current_mtbf_h,
+        },
         "weibull": weibull
         and {
             "shape": weibull.shape.as_dict(),
@@ -72,12 +76,11 @@ def rate_tests(histories: Sequence[History], method: Method) -> dict[str, Any]:
     }
 
 
-def _points(curve: Curve) -> list[dict[str, Any]]:
+def _points(curve: Curve) -> list[doc.CurvePoint]:
     shown = spread_out(len(curve.ages_h), CURVE_POINTS)
-    keys = ("age_h", "at_risk", "lower", "value", "upper")
     return [
-        {key: value if math.isfinite(value) else None for key, value in zip(keys, row, strict=True)}
-        for row in zip(*(column[shown].tolist() for column in curve), strict=True)
+        {"age_h": age_h, "at_risk": at_risk, **Bounds(*map(doc.finite, ends)).as_dict()}
+        for age_h, at_risk, *ends in zip(*(column[shown].tolist() for column in curve), strict=True)
     ]
 
 

@@ -4,13 +4,14 @@ The method is that of CESI report A7031146 (2007), with bounds on the lognormal 
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.bounds import Bounds, Method, exponential_mean, hours_to_show
 from fieldrel.analytics.record import Record
 from fieldrel.analytics.verdicts import Repairs, Requirements, Span, judged
+from fieldrel.words import plural
 
 __all__ = ["Method", "Requirements", "field_figures"]
 
@@ -24,7 +25,7 @@ def field_figures(
     method: Method = _DEFAULT_METHOD,
     requirements: Requirements = _NO_REQUIREMENTS,
     design_mttr_h: float | None = None,
-) -> dict[str, Any]:
+) -> doc.FieldFigures:
     """Every field figure of a record, ready for JSON. What the data cannot give is None, with a reason in `notes`.
 
     `contract` repeats MTTR and availability without the phases that the contract leaves out of down time, and is
@@ -36,7 +37,7 @@ def field_figures(
     assumed_h = None if record.failures or not record.up_h else design_mttr_h or requirements.mttr_h
     availability = _availability(record, restorations, assumed_h, method)
 
-    contract = None
+    contract: doc.Contract | None = None
     owed, owed_restorations, owed_availability = record, restorations, availability
     if record.excluded_h.any():
         owed = _without_excluded(record)
@@ -49,7 +50,7 @@ def field_figures(
             "availability": owed_availability.as_dict(),
         }
 
-    targets: dict[str, dict[str, Any]] = {}
+    targets: dict[doc.TargetKey, doc.Target] = {}
     if requirements.mtbf_h is not None:
         targets["mtbf_h"] = _mtbf_target(requirements.mtbf_h, record, mtbf, method)
     if requirements.mttr_h is not None or requirements.availability is not None:
@@ -123,16 +124,16 @@ def _availability(record: Record, restorations: Repairs, assumed_h: float | None
     return Bounds(span.pessimistic, value, span.optimistic)
 
 
-def _mtbf_target(required_h: float, record: Record, mtbf: Bounds, method: Method) -> dict[str, Any]:
+def _mtbf_target(required_h: float, record: Record, mtbf: Bounds, method: Method) -> doc.Target:
     target = judged(required_h, Span(mtbf.lower, mtbf.upper), True, "There are no running hours.")
-    met = target["verdict"] == "met"
+    met = target["verdict"] is doc.Verdict.MET
     target["further_h"] = 0.0 if met else hours_to_show(required_h, record.running_h, record.failures, method)
     return target
 
 
 def _availability_target(
     required: float, record: Record, availability: Bounds, down: Span, assumed_h: float | None, method: Method
-) -> dict[str, Any]:
+) -> doc.Target:
     if availability.value is None:
         return judged(required, Span(None, None), True, "The record gives no availability.")
     if not record.up_h:
@@ -143,10 +144,6 @@ def _availability_target(
     if assumed_h is not None:
         target["reason"] += f" It assumes an MTTR of {assumed_h:g} h, since nothing failed."
     return target
-
-
-def _some(count: int, one: str, many: str) -> str:
-    return f"1 {one}" if count == 1 else f"{count:,} {many}"
 
 
 def _notes(record: Record, restorations: Repairs, assumed_h: float | None, assumed_from: str) -> list[str]:
@@ -180,18 +177,18 @@ def _notes(record: Record, restorations: Repairs, assumed_h: float | None, assum
         notes.append("No failure has a known length, so there is no MTTR and no availability.")
     elif record.untimed:
         notes.append(
-            f"{_some(record.untimed, 'failure has', 'failures have')} no known length: counted for MTBF, but with no "
+            f"{plural(record.untimed, 'failure has', 'failures have')} no known length: counted for MTBF, but with no "
             "down time, so availability's value is too high. Its bounds allow for this."
         )
     if record.never_restored:
-        lasted = _some(
+        lasted = plural(
             record.never_restored, "failure lasted until its asset was", "failures lasted until their assets were"
         )
         notes.append(f"{lasted} retired: down time, but left out of MTTR.")
     finished = len(record.restorations_h)
     if len(record.open_h):
         notes.append(
-            f"{_some(len(record.open_h), 'failure is', 'failures are')} still open and left out of MTTR."
+            f"{plural(len(record.open_h), 'failure is', 'failures are')} still open and left out of MTTR."
             + ("" if finished else " With none finished, there is no MTTR and availability has no bounds.")
         )
     if restorations.exponential.value == 0:

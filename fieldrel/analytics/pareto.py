@@ -2,9 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scipy import special
+
+from fieldrel import documents as doc
 
 SIGNIFICANCE = 0.05
 
@@ -22,12 +24,13 @@ def known_sum(values: Iterable[float | None]) -> float | None:
     return sum(known) if known else None
 
 
-def pareto(incidents: Iterable[Incident]) -> list[dict[str, Any]]:
+def pareto(incidents: Iterable[Incident]) -> list[doc.FailureMode]:
     """Groups, the most frequent first and the unnamed last. Case and spacing do not make a different name."""
     groups: dict[str, list[Incident]] = defaultdict(list)
     for incident in incidents:
         groups[" ".join((incident.name or "").casefold().split())].append(incident)
-    total, so_far, rows = sum(map(len, groups.values())), 0, []
+    total, so_far = sum(map(len, groups.values())), 0
+    rows: list[doc.FailureMode] = []
     for key, group in sorted(groups.items(), key=lambda item: (not item[0], -len(item[1]), item[0])):
         so_far += len(group)
         spellings = Counter(" ".join((incident.name or "").split()) for incident in group)
@@ -44,7 +47,7 @@ def pareto(incidents: Iterable[Incident]) -> list[dict[str, Any]]:
     return rows
 
 
-def bad_actors(incidents: Mapping[str, list[Incident]], running_h: Mapping[str, float]) -> list[dict[str, Any]]:
+def bad_actors(incidents: Mapping[str, list[Incident]], running_h: Mapping[str, float]) -> list[doc.BadActor]:
     """The assets that failed, the most failures first, each against its share of the running hours of all.
 
     At a common rate an asset's count is binomial, given the total. It `stands_out` where the chance of so many,
@@ -52,7 +55,7 @@ def bad_actors(incidents: Mapping[str, list[Incident]], running_h: Mapping[str, 
     """
     ran = {name: hours for name, hours in running_h.items() if hours > 0}
     total_h, total = sum(ran.values()), sum(len(incidents.get(name, ())) for name in ran)
-    rows = []
+    rows: list[doc.BadActor] = []
     for name, own in sorted(incidents.items(), key=lambda item: (-len(item[1]), running_h[item[0]], item[0])):
         if not own:
             continue

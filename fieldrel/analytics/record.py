@@ -55,8 +55,6 @@ def pooled(records: Sequence[Record]) -> Record:
     """Adds hours and failures up. MTBFs are never averaged."""
     if not records:
         return Record()
-    totals: dict[str, Any] = {}
-    for entry in fields(Record):
-        parts = [getattr(record, entry.name) for record in records]
-        totals[entry.name] = np.concatenate(parts) if isinstance(parts[0], np.ndarray) else sum(parts)
-    return Record(**totals)
+    columns = ([getattr(record, entry.name) for record in records] for entry in fields(Record))
+    totals: list[Any] = [np.concatenate(parts) if isinstance(parts[0], np.ndarray) else sum(parts) for parts in columns]
+    return Record(*totals)

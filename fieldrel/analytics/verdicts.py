@@ -1,14 +1,13 @@
 """Whether a record meets what a contract requires."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.bounds import Bounds, Method, lognormal_mean, mean_length
 from fieldrel.analytics.record import Lengths
-
-Verdict = Literal["met", "missed", "not yet shown"]
 
 
 @dataclass(frozen=True)
@@ -67,17 +66,17 @@ class Repairs(NamedTuple):
         return Span(longest, max(finished.optimistic or 0, both.optimistic or 0) or None)
 
 
-def judged(required: float, span: Span, at_least: bool, unbounded: str) -> dict[str, Any]:
+def judged(required: float, span: Span, at_least: bool, unbounded: str) -> doc.Target:
     """Met when the pessimistic bound meets it, missed when even the optimistic bound does not.
 
     `unbounded` is the reason to give where there is no pessimistic bound.
     """
     sign = 1 if at_least else -1
-    verdict: Verdict = "not yet shown"
+    verdict = doc.Verdict.NOT_YET_SHOWN
     if span.pessimistic is not None and sign * span.pessimistic >= sign * required:
-        verdict, reason = "met", "The pessimistic bound meets the target."
+        verdict, reason = doc.Verdict.MET, "The pessimistic bound meets the target."
     elif span.optimistic is not None and sign * span.optimistic < sign * required:
-        verdict, reason = "missed", "Even the optimistic bound misses the target."
+        verdict, reason = doc.Verdict.MISSED, "Even the optimistic bound misses the target."
     elif span.pessimistic is None:
         reason = unbounded
     else:

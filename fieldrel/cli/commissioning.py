@@ -1,19 +1,19 @@
 """`fieldrel probe` and `fieldrel test-rules`: trying a plant file out before trusting it."""
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from fieldrel import documents as doc
+from fieldrel.cli.commands import command
 from fieldrel.cli.options import PLANT_FILE, AsJson, Config
-from fieldrel.cli.output import plain, print_json, print_table
+from fieldrel.cli.output import plain, show
+from fieldrel.present import Block, Columns, Table
 
 
-def register(app: typer.Typer) -> None:
-    app.command("probe")(probe)
-    app.command("test-rules")(test_rules)
-
-
+@command("probe")
 def probe(
     sources: Annotated[list[str] | None, typer.Argument(metavar="SOURCE", help="Default: all.")] = None,
     all_orders: Annotated[bool, typer.Option("--all-orders", help="Decode registers in every byte order.")] = False,
@@ -26,48 +26,49 @@ def probe(
     from fieldrel.ingest import ProbeOptions
     from fieldrel.plant.loading import load_plant
     from fieldrel.plant.units import parse_duration
-    from fieldrel.service.admin import probe as service
+    from fieldrel.service.admin import commissioning
 
     try:
         listen_s = parse_duration(listen).total_seconds()
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--listen") from None
-    document = service.probe(load_plant(config), sources or (), ProbeOptions(all_orders, browse, listen_s))
-    if as_json:
-        print_json(document)
-    else:
-        _print_sources(document["sources"])
+    document = commissioning.probe(load_plant(config), sources or (), ProbeOptions(all_orders, browse, listen_s))
+    show(document, as_json, _source_blocks)
     raise typer.Exit(0 if document["ok"] else 1)
 
 
-def _print_sources(sources: dict[str, Any]) -> None:
-    for name, source in sources.items():
-        _print_findings(f"{name} ({source['protocol']})", "Point", source["points"])
-        _print_findings(f"{name} also offers", "Name", source["found"])
-    for name, source in sources.items():
+def _source_blocks(document: doc.Probe) -> Iterator[Block]:
+    for name, source in document["sources"].items():
+        yield _findings(f"{name} ({source['protocol']})", "Point", source["points"])
+        yield _findings(f"{name} also offers", "Name", source["found"])
+    for name, source in document["sources"].items():
         read = sum(row["value"] is not None for row in source["points"])
-        print(plain(f"{name}: " + (source["error"] or f"{read} of {len(source['points'])} points have a value.")))
+        yield f"{name}: " + (source["error"] or f"{read} of {len(source['points'])} points have a value.")
 
 
-def _print_findings(title: str, heading: str, findings: list[dict[str, Any]]) -> None:
-    rows = [
-        {heading: row["name"], "Address": row["address"], "Raw": row["raw"], "Value": _shown(row), **row["details"]}
-        for row in findings
-    ]
-    for row, finding in zip(rows, findings, strict=True):
-        row["Problem"] = finding["problem"]
-    columns = list(dict.fromkeys(column for row in rows for column, cell in row.items() if cell))
-    columns.sort(key=lambda column: column == "Problem")
-    print_table(title, columns, ([row.get(column) or "" for column in columns] for row in rows), len(columns))
+def _findings(title: str, heading: str, findings: list[doc.ProbedPoint]) -> Table[doc.ProbedPoint]:
+    def detail(key: str) -> Callable[[doc.ProbedPoint], str | None]:
+        return lambda row: row["details"].get(key)
+
+    columns: Columns[doc.ProbedPoint] = {
+        heading: lambda row: row["name"],
+        "Address": lambda row: row["address"],
+        "Raw": lambda row: row["raw"],
+        "Value": _shown,
+        **{key: detail(key) for row in findings for key in row["details"]},
+        "Problem": lambda row: row["problem"],
+    }
+    return Table("probe", title, columns, optional=list(columns), items=findings)
 
 
-def _shown(row: dict[str, Any]) -> str:
+def _shown(row: doc.ProbedPoint) -> str:
     value = row["value"]
     if value is None:
         return "–"
     return f'"{value}"' if isinstance(value, str) else f"{value:.15g} {row['unit'] or ''}".strip()
 
 
+@command("test-rules")
 def test_rules(
     files: Annotated[list[Path], typer.Argument(metavar="FILE", help="YAML files of tests.")],
     as_json: AsJson = False,
@@ -87,28 +88,24 @@ def test_rules(
           failures: {CH-1: 1}
     """
     from fieldrel.plant.loading import load_plant
-    from fieldrel.service.admin.rule_tests import run_rule_tests
+    from fieldrel.service.admin.commissioning import run_rule_tests
 
     document = run_rule_tests(load_plant(config), files)
-    if as_json:
-        print_json(document)
-    else:
-        for test in document["tests"]:
-            _print_test(test)
-        verdicts = [test["passed"] for test in document["tests"]]
-        unchecked = f", {verdicts.count(None)} with nothing expected" if None in verdicts else ""
-        print(f"{verdicts.count(True)} passed, {verdicts.count(False)} failed{unchecked}.")
+    print(doc.as_json(document, indent=2) if as_json else plain("\n\n".join(_paragraphs(document))))
     raise typer.Exit(0 if document["ok"] else 1)
 
 
-def _print_test(test: dict[str, Any]) -> None:
-    verdict = {True: "ok", False: "FAILED", None: "ran"}[test["passed"]]
-    lines = [f"{verdict}: {test['name']} ({test['place']})"]
-    for name, asset in test["assets"].items():
-        counts = f"failures: {asset['failures']}, blips: {asset['blips']}"
-        if len(asset["outages"]) > asset["failures"]:
-            counts += "; the first outage is no counted failure, since the asset was not seen up before it"
-        lines.append(f"  {name}: {asset['states']} ({counts})")
-    lines += [f"  alarm {name}: {alarm['states']}" for name, alarm in test["alarms"].items()]
-    lines += [f"  {line}" for line in (*test["notes"], *test["mismatches"])]
-    print(plain("\n".join(lines)), end="\n\n")
+def _paragraphs(document: doc.RuleTrials) -> Iterator[str]:
+    for test in document["tests"]:
+        verdict = {True: "ok", False: "FAILED", None: "ran"}[test["passed"]]
+        lines = [f"{verdict}: {test['name']} ({test['place']})"]
+        for name, asset in test["assets"].items():
+            counts = f"failures: {asset['failures']}, blips: {asset['blips']}"
+            if len(asset["outages"]) > asset["failures"]:
+                counts += "; the first outage is no counted failure, since the asset was not seen up before it"
+            lines.append(f"{name}: {asset['states']} ({counts})")
+        lines += [f"alarm {name}: {alarm['states']}" for name, alarm in test["alarms"].items()]
+        yield "\n  ".join([*lines, *test["notes"], *test["mismatches"]])
+    verdicts = [test["passed"] for test in document["tests"]]
+    unchecked = f", {verdicts.count(None)} with nothing expected" if None in verdicts else ""
+    yield f"{verdicts.count(True)} passed, {verdicts.count(False)} failed{unchecked}."

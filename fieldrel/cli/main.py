@@ -1,4 +1,4 @@
-"""The `fieldrel` command. Each module of this package adds its commands through `register(app)`."""
+"""The `fieldrel` command. Each module of this package adds its commands when it is imported."""
 
 import importlib
 import io
@@ -6,15 +6,15 @@ import os
 import pkgutil
 import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 from typer.core import TyperGroup
 
 import fieldrel
+from fieldrel.cli.commands import app
 from fieldrel.errors import FieldrelError
+from fieldrel.host import handling
 
 _HELP_PANELS = {
     "Set up and run": ("demo", "init", "check", "probe", "test-rules", "run"),
@@ -41,6 +41,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+@app.callback(cls=_Commands)
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -50,36 +51,20 @@ def _options(
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(
-        cls=_Commands, callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
-    )
     for found in pkgutil.iter_modules(sys.modules["fieldrel.cli"].__path__):
-        module = importlib.import_module(f"fieldrel.cli.{found.name}")
-        if hasattr(module, "register"):
-            module.register(app)
+        importlib.import_module(f"fieldrel.cli.{found.name}")
     return app
-
-
-@contextmanager
-def _orderly_end() -> Iterator[None]:
-    """Being told to end unwinds a command as Ctrl-C does, so that it leaves no server running and no half file."""
-    fatal = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
-    for number in fatal:
-        signal.signal(number, lambda received, _: sys.exit(128 + received))
-    try:
-        yield
-    finally:
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
 
 
 def main(arguments: list[str] | None = None) -> None:
     # The matrices here are small, and idle BLAS threads spin on cores that the database needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
+    # Being told to end unwinds a command as Ctrl-C does, so that it leaves no server running and no half file.
+    fatal = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
     try:
-        with _orderly_end():
+        with handling(fatal, lambda number: sys.exit(128 + number)):
             build_app()(args=arguments, prog_name="fieldrel")
     except FieldrelError as error:
         typer.echo(str(error), err=True)

@@ -1,111 +1,96 @@
-"""`metrics`: the figures of a window, as tables or JSON."""
+"""`metrics`: the figures of a window. `explain`: where an asset's figures come from."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated
 
 import typer
 
-from fieldrel.cli.options import PLANT_FILE, AsJson, Confidence, Config, From, To, site_of
-from fieldrel.cli.output import plain, print_json, print_table
-from fieldrel.errors import first_few
-from fieldrel.words import interval, number, percent, requirement
+from fieldrel import documents as doc, service
+from fieldrel.cli.commands import command
+from fieldrel.cli.options import AsJson, AskedWindow, Confidence, DerivedSite
+from fieldrel.cli.output import opening, show
+from fieldrel.errors import FieldrelError
+from fieldrel.present import Block, Notes, cells, notes_by_name
+from fieldrel.present.failures import down_time, evidence, explanation
+from fieldrel.present.figures import ASSETS, CLASSES, TARGETS, TIME_IN_STATES, other_notes, target_rows, warnings
+from fieldrel.present.systems import SYSTEMS, system_notes
+from fieldrel.present.zones import ZONES
+from fieldrel.words import clock_time
 
 _MOST_NOTES = 20
 
 
-def metrics(
-    config: Config = PLANT_FILE,
-    start: From = None,
-    end: To = None,
+@command("metrics")
+def metrics(site: DerivedSite, window: AskedWindow, confidence: Confidence = None, as_json: AsJson = False) -> None:
+    """Show MTBF, MTTR and availability with their bounds, for assets, classes, zones and systems."""
+    document = service.metrics(site, window, confidence)
+    method = service.method_of(site.plant, confidence)
+    show(document, as_json, partial(_blocks, confidence=service.confidence_words(method)))
+
+
+def _blocks(document: doc.Metrics, confidence: str) -> Iterator[Block]:
+    assets, classes, zones, systems = document["assets"], document["classes"], document["zones"], document["systems"]
+    bounds = f"Under a figure are its bounds at {confidence}."
+    yield document["site"]
+    yield opening(document["from"], document["to"], simulated=document["simulated"], more=bounds)
+    if not (assets or zones or systems):
+        yield "The plant file has no assets, zones or systems yet."
+    yield warnings(classes.values())
+    yield ASSETS.of(assets.items())
+    yield CLASSES.of(pair for pair in classes.items() if pair[1]["assets_in_service"])
+    yield TARGETS.of(target_rows(classes))
+    yield ZONES.of(zones.items())
+    yield SYSTEMS.of(systems.items())
+    notes = notes_by_name((name, other_notes(figures)) for name, figures in (*assets.items(), *classes.items()))
+    notes += notes_by_name((name, zone["notes"]) for name, zone in zones.items()) + system_notes(systems)
+    yield Notes(notes[:_MOST_NOTES])
+    if len(notes) > _MOST_NOTES:
+        yield f"There are {len(notes) - _MOST_NOTES:,} more notes in --json."
+
+
+@command("explain")
+def explain(
+    site: DerivedSite,
+    window: AskedWindow,
+    asset: Annotated[str | None, typer.Argument(metavar="ASSET", help="The asset's name.")] = None,
+    failure: Annotated[int | None, typer.Option(metavar="ID", help="One failure in full, instead of an asset.")] = None,
     confidence: Confidence = None,
+    limit: Annotated[int, typer.Option(min=0, help="How many of the newest failures to show.")] = 20,
     as_json: AsJson = False,
 ) -> None:
-    """Show MTBF, MTTR and availability with their bounds, for assets, classes, zones and systems."""
-    from fieldrel.service.figures import metrics as service
-    from fieldrel.service.figures.workings import confidence_words
-    from fieldrel.service.pipeline.derivation import catch_up
-
-    with site_of(config) as site:
-        window = site.window(start, end)
-        catch_up(site)
-        document = service.metrics(site, window, confidence)
-    if as_json:
-        print_json(document)
+    """The hours and failures behind an asset's figures, and the rule and samples behind each failure."""
+    if (asset is None) == (failure is None):
+        raise FieldrelError("Name an asset, as in `fieldrel explain P-101`, or one failure with --failure ID.")
+    simulated = site.plant.site.simulated
+    if asset is None:
+        show(service.explain_failure(site, failure or 0), as_json, partial(_failure_blocks, simulated=simulated))
     else:
-        _print_tables(document, confidence_words(service.method_of(site.plant, confidence)))
+        document = service.explain_asset(site, asset, window, doc.Paging(limit=limit), confidence)
+        show(document, as_json, partial(_asset_blocks, simulated=simulated))
 
 
-def _with_bounds(bounds: dict[str, float | None], write: Callable[[float | None], str] = number) -> str:
-    ends = interval(bounds, write)
-    return write(bounds["value"]) + ("" if bounds["lower"] is None and bounds["upper"] is None else f"\n{ends}")
+def _asset_blocks(document: doc.ExplainedAsset, simulated: bool) -> Iterator[Block]:
+    name, figures, failures = document["asset"], document["figures"], document["failures"]
+    yield f"{name} (class {document['class']}). {opening(document['from'], document['to'], simulated=simulated)}"
+    rules = "\n".join(f"{state}: {rule}" for state, rule in document["rules"].items())
+    yield rules or "It has no rules, so it is known from work orders alone."
+    yield warnings([figures])
+    blips = cells.count(figures["blips"] if doc.was_observed(figures) else None)
+    yield TIME_IN_STATES.adding({"Blips": lambda _: blips}).of([(name, figures)])
+    yield "\n".join(document["workings"])
+    yield TARGETS.without("Class").of(target_rows({document["class"]: figures}))
+    yield Notes(other_notes(figures))
+    for failure in failures["items"]:
+        yield from _failure_blocks(failure)
+    if hidden := failures["total"] - len(failures["items"]):
+        yield f"Older failures not shown: {hidden:,}. Raise --limit to see them."
 
 
-def _field_rows(group: dict[str, Any]) -> list[list[object]]:
-    return [
-        [
-            name,
-            number(own["hours"]["running"]),
-            f"{own['failures']:,}" + (f"\n{own['open_failures']} open" if own["open_failures"] else ""),
-            _with_bounds(own["mtbf_h"]),
-            _with_bounds(own["mttr_h"]),
-            _with_bounds(own["availability"], percent),
-            percent(own["coverage"]),
-        ]
-        for name, own in group.items()
-    ]
-
-
-def _print_tables(document: dict[str, Any], confidence: str) -> None:
-    from fieldrel.service.figures.workings import TARGET_NAMES, verdict_words
-
-    print(plain(document["site"]) + (" (simulated data)" if document["simulated"] else ""))
-    print(f"From {document['from'] or 'the beginning'} to {document['to']}.")
-    print(f"Under a figure are its bounds at {confidence}.\n")
-    columns = ["Running, h", "Failures", "MTBF, h", "MTTR, h", "Availability", "Coverage"]
-    print_table("Assets", ["Asset", *columns], _field_rows(document["assets"]))
-    classes = {name: own for name, own in document["classes"].items() if any(own["hours"].values())}
-    print_table("Classes", ["Class", *columns], _field_rows(classes))
-    targets = [
-        [name, TARGET_NAMES[key], requirement(key, target["required"]), target["verdict"], verdict_words(key, target)]
-        for name, own in document["classes"].items()
-        for key, target in own["targets"].items()
-    ]
-    print_table("Targets", ["Class", "Figure", "Required", "Verdict", "Why"], targets, text_columns=5)
-    zones = [
-        [
-            name,
-            *(number(own["hours"][key]) for key in ("in_range", "out_of_range", "unknown")),
-            percent(own["functional_availability"]),
-            _with_bounds(own["net_x_factor"]),
-            percent(own["coverage"]),
-        ]
-        for name, own in document["zones"].items()
-    ]
-    columns = ["Zone", "In range, h", "Out, h", "Unknown, h", "Functional availability", "Net X-factor", "Coverage"]
-    print_table("Zones", columns, zones)
-    systems = [
-        [name, own["now"]["summary"], *(percent(own[view]["availability"]) for view in ("design", "field", "observed"))]
-        for name, own in document["systems"].items()
-    ]
-    print_table("System availability", ["System", "Now", "Design", "Field", "Observed"], systems, text_columns=2)
-    _print_notes(document)
-
-
-def _print_notes(document: dict[str, Any]) -> None:
-    about: dict[str, list[str]] = {}
-    for group in ("assets", "classes", "zones", "systems"):
-        for name, own in document[group].items():
-            for part in own.values() if group == "systems" else [own]:
-                for note in part.get("notes", ()) if isinstance(part, dict) else ():
-                    about.setdefault(note, []).append(name)
-    for note, repeated in list(about.items())[:_MOST_NOTES]:
-        names = list(dict.fromkeys(repeated))
-        print(plain(f"{first_few(names, 3)}: {note}"))
-    if len(about) > _MOST_NOTES:
-        print(f"There are {len(about) - _MOST_NOTES:,} more notes in --json.")
-    if not about and not any(document[group] for group in ("assets", "zones", "systems")):
-        print("The plant file has no assets, zones or systems yet.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(metrics)
+def _failure_blocks(failure: doc.ExplainedOutage, simulated: bool = False) -> Iterator[Block]:
+    down = down_time(failure)
+    lasted = "length not known" if down.why else f"{down.text} so far" if failure["open"] else down.text
+    facts = ", ".join(filter(None, (clock_time(failure["started_at"], seconds=True), lasted, down.below)))
+    yield opening(None, None, simulated=simulated)
+    yield "\n  ".join([f"Failure {failure['id']} of {failure['asset']}: {facts}", *explanation(failure).items])
+    yield evidence(failure)

@@ -2,14 +2,19 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import datetime
+from typing import TypeVar
 
-from fieldrel.documents import as_json
+from fieldrel import documents as doc
+from fieldrel.present import Block, Cell, Facts, Grid, Heading, Notes, Table
+from fieldrel.words import clock_time
 
+T = TypeVar("T")
+
+_LEAST_TEXT = 20
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_LONGEST_FIGURE = 22
-_LEAST_TEXT = 8
 
 
 def plain(text: str) -> str:
@@ -17,45 +22,69 @@ def plain(text: str) -> str:
 
 
 def print_json(document: object) -> None:
-    print(as_json(document, indent=2))
+    print(doc.as_json(document, indent=2))
 
 
-def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
-    """The first `text_columns` are set left, and the rest right. None is a dash. No rows print nothing."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    cells = [["–" if cell is None else plain(str(cell)) for cell in row] for row in rows]
-    if not cells:
-        return
-    headers = [plain(column) for column in columns]
-    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
-    widths: dict[int, int] = {}
-    if tight := sum(_widest(column) + 3 for column in zip_longest(headers, *cells, fillvalue="")) > console.width:
-        # Text can wrap. A figure that is broken across lines reads as another number, so figures keep their room.
-        cells = [
-            [*row[:text_columns], *(cell.replace(" to ", "\nto ") for cell in row[text_columns:])] for row in cells
-        ]
-        for index, (header, *column) in enumerate(zip_longest(headers, *cells, fillvalue="")):
-            if (width := _widest(column)) <= _LONGEST_FIGURE and (index >= text_columns or width <= _LEAST_TEXT):
-                widths[index] = max(width, _widest(header.split()))
-        console.width = max(console.width, sum(widths.get(index, _LEAST_TEXT) + 2 for index in range(len(headers))))
-    table = Table(
-        title=plain(title),
-        title_justify="left",
-        title_style="bold",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        padding=(0, 1, 0, 0) if tight else (0, 1),
-    )
-    for index, header in enumerate(headers):
-        table.add_column(header, justify="left" if index < text_columns else "right", overflow="fold")
-        table.columns[-1].width = widths.get(index)
-    for row in cells:
-        table.add_row(*row)
-    console.print(table)
+def show(document: T, as_json: bool, blocks: Callable[[T], Iterable[Block]]) -> None:
+    if as_json:
+        print_json(document)
+    else:
+        print_blocks(blocks(document))
 
 
-def _widest(texts: Iterable[str]) -> int:
-    return max((len(line) for text in texts for line in text.splitlines()), default=0)
+def show_page(page: doc.Page[T], as_json: bool, table: Table[T]) -> None:
+    shown, total = len(page["items"]), page["total"]
+    title = table.title if shown == total else f"{table.title}, {shown:,} of {total:,}"
+    empty = f"There is nothing past the first {total:,}." if total else table.empty or "There is none."
+    show(page, as_json, lambda page: [table.of(page["items"], title=title, empty=empty)])
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        match block:
+            case Table() if block.items:
+                _print_grid("\n".join(filter(None, (block.title, block.note))), block.grid)
+            case Facts():
+                rows = [[Cell(name), replace(cell, kind="text")] for name, cell in block.items]
+                _print_grid(block.title, Grid(["", ""], rows))
+            case Notes():
+                print_blocks(["\n".join(f"{'Warning' if block.warning else 'Note'}: {line}" for line in block.items)])
+            case Heading(text) | Table(empty=text) | str(text) if text:
+                print(plain(text), end="\n\n")
+
+
+def _print_grid(title: str, grid: Grid) -> None:
+    """A table too wide for the terminal is printed in parts, each with the columns that name its rows."""
+    from rich import box, console, table
+
+    terminal = console.Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
+    headings, numeric = [plain(heading) for heading in grid.headings], grid.numeric
+    rows = [[plain("\n".join(filter(None, (cell.words, cell.below)))) for cell in row] for row in grid.rows]
+    widths = [
+        max(map(len, [*heading.split(), *(line for row in rows for line in row[index].splitlines())]), default=0)
+        for index, heading in enumerate(headings)
+    ]
+    # Text can wrap. A figure that is broken across lines reads as another number, so figures keep their room.
+    wraps = [width > _LEAST_TEXT and not right for width, right in zip(widths, numeric, strict=True)]
+    needs = [3 + (_LEAST_TEXT if wrap else width) for width, wrap in zip(widths, wraps, strict=True)]
+    names = [0] if len({row[0] for row in rows}) == len(rows) or len(headings) < 3 else [0, 1]
+    parts = [[*names]]
+    for index in range(len(names), len(headings)):
+        if parts[-1] != names and sum(needs[column] for column in (*parts[-1], index)) > terminal.width:
+            parts.append([*names])
+        parts[-1].append(index)
+    terminal.print(plain(title), style="bold")
+    for part in parts:
+        drawn = table.Table(box=box.SIMPLE_HEAD, pad_edge=False, show_header=any(headings))
+        for index in part:
+            drawn.add_column(headings[index], justify="right" if numeric[index] else "left", overflow="fold")
+            drawn.columns[-1].width = None if wraps[index] else widths[index]
+        for row in rows:
+            drawn.add_row(*(row[index] for index in part))
+        terminal.print(drawn)
+
+
+def opening(start: datetime | None, end: datetime | None, *, simulated: bool, more: str = "") -> str:
+    """What the figures below are of."""
+    period = f"From {clock_time(start) if start else 'the beginning'} to {end:%Y-%m-%d %H:%M %z}." if end else ""
+    return " ".join(filter(None, ("Simulated data." if simulated else "", period, more)))

@@ -1,4 +1,4 @@
-"""`init` and `check`: the plant file."""
+"""`demo`, `init`, `check` and `run`: from nothing to a running service."""
 
 import json
 from importlib.resources import files
@@ -7,11 +7,13 @@ from typing import Annotated
 
 import typer
 
+from fieldrel.cli.commands import command
 from fieldrel.cli.options import PLANT_FILE, Config
 from fieldrel.cli.output import plain, print_json
 from fieldrel.errors import FieldrelError
 
 
+@command("init")
 def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path()) -> None:
     """Write a plant file to start from."""
     from fieldrel.plant.schema import plant_schema
@@ -25,6 +27,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to 
     print(f"Wrote {target}. Describe your plant in it, then run `fieldrel check` and `fieldrel run` beside it.")
 
 
+@command("check")
 def check(
     config: Config = PLANT_FILE,
     schema: Annotated[bool, typer.Option("--schema", help="Print the plant file's JSON Schema instead.")] = False,
@@ -42,6 +45,38 @@ def check(
     print(plain(f"{config} is valid: {plant.site.name} ({', '.join(counts) or 'nothing described yet'})."))
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(init)
-    app.command()(check)
+@command("demo")
+def demo(
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:8000, or a free port if that is taken.")
+    ] = None,
+    folder: Annotated[
+        Path | None,
+        typer.Option("--dir", file_okay=False, help="Keep the demo here. Default: a folder that is removed at exit."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Chooses the year's failures. Default 1.")] = None,
+) -> None:
+    """Run a simulated data centre with a year of history. It needs no plant file and no equipment."""
+    from fieldrel.demo.launch import run_demo
+
+    run_demo(listen, folder, seed, typer.echo)
+
+
+@command("run")
+def run(
+    config: Config = PLANT_FILE,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:8000. Any address but loopback requires sign-in."),
+    ] = None,
+    role: Annotated[
+        list[str] | None, typer.Option(help="collect, derive or web; may be repeated. Default: all three.")
+    ] = None,
+    source: Annotated[list[str] | None, typer.Option(help="Collect only this source; may be repeated.")] = None,
+    sign_in: Annotated[bool, typer.Option("--sign-in", help="Require it on loopback too, as behind a proxy.")] = False,
+    log_json: Annotated[bool, typer.Option("--log-json", help="Log one JSON object a line.")] = False,
+) -> None:
+    """Collect, derive and serve the dashboards and the API, until stopped."""
+    from fieldrel.runtime.process import ROLES, serve
+
+    serve(config, listen, roles=role or ROLES, sources=source or (), sign_in=sign_in, json_logs=log_json)

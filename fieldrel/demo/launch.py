@@ -14,11 +14,13 @@ from fieldrel.demo.episodes import past_year
 from fieldrel.demo.folder import FAULTS, DemoFolder, demo_folder, free_ports
 from fieldrel.demo.history import write_samples, write_work_orders
 from fieldrel.errors import FieldrelError
+from fieldrel.host import handling
 from fieldrel.runtime.logs import configure_logs
 from fieldrel.runtime.process import DEFAULT_ADDRESS, open_listener, serve
 from fieldrel.service.imports.files import import_files
 from fieldrel.service.site import open_site
 
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 _SITE_VARIABLES = ("FIELDREL_DATABASE_URL", "FIELDREL_DATA_DIR")
 
 
@@ -30,7 +32,7 @@ def run_demo(listen: str | None, path: Path | None, seed: int | None, say: Calla
             "Install fieldrel with it; in a checkout: pip install '.[demo]'"
         )
     address = _usable_address(listen)
-    with _stopping_cleanly(), _apart_from_real_sites(say), demo_folder(path, seed) as folder:
+    with handling(_STOPS, _stop), _apart_from_real_sites(say), demo_folder(path, seed) as folder:
         from fieldrel.demo.simulator import Simulator
 
         configure_logs()
@@ -91,19 +93,8 @@ def _apart_from_real_sites(say: Callable[[str], None]) -> Iterator[None]:
         os.environ.update(hidden)
 
 
-@contextmanager
-def _stopping_cleanly() -> Iterator[None]:
+def _stop(_: int) -> None:
     """Until the service takes the signals over, they must still stop the database and remove the folder."""
-    numbers = (signal.SIGINT, signal.SIGTERM)
-
-    def stop(*_: object) -> None:
-        for number in numbers:
-            signal.signal(number, signal.SIG_IGN)
-        sys.exit(0)
-
-    before = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    for number in _STOPS:
+        signal.signal(number, signal.SIG_IGN)
+    sys.exit(0)

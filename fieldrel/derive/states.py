@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from fieldrel import documents as doc
+
 
 class Raw(IntEnum):
     """What the rules say at an instant. A fault remembers the state that it would be with `failed` taken as false."""
@@ -31,3 +33,7 @@ class State(IntEnum):
     """Stopped by an outside cause. The asset is sound, so its hours are standby, but its system cannot use it."""
     OUT_OF_SERVICE = 6
     """Before `in_service` or after `retired`: not counted at all."""
+
+    @property
+    def term(self) -> doc.AssetState:
+        return doc.AssetState[self.name]

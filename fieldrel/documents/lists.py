@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 from typing_extensions import TypedDict
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Page(TypedDict, Generic[T]):
@@ -20,6 +21,10 @@ def whole(items: Iterable[T]) -> Page[T]:
     return {"items": listed, "total": len(listed)}
 
 
+def mapped(page: Page[T], convert: Callable[[T], U]) -> Page[U]:
+    return {"items": [convert(item) for item in page["items"]], "total": page["total"]}
+
+
 class Paging(NamedTuple):
     """Which part of a list is asked for. An item matches if it holds every word of `search`, in any case."""
 
@@ -29,10 +34,10 @@ class Paging(NamedTuple):
 
     @property
     def words(self) -> list[str]:
-        return self.search.replace("\0", "\ufffd").split()
+        return self.search.replace("\0", " ").split()  # PostgreSQL's text cannot hold NUL
 
     def page(self, items: Iterable[T], texts_of: Callable[[T], Iterable[str | None]]) -> Page[T]:
-        """Of a list that is at hand. `store.database.page_of` does the same in SQL."""
+        """Of a list that is at hand. `store.database.Rows` does the same in SQL."""
         words = [word.casefold() for word in self.words]
 
         def matches(item: T) -> bool:

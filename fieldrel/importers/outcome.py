@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from fieldrel.documents.imports import FileOutcome, PreviewRow, RowCounts
+from fieldrel import documents as doc
 from fieldrel.errors import Message
 from fieldrel.importers.columns import Columns
 from fieldrel.importers.formats.table import Chunk, Table
@@ -20,7 +20,7 @@ class Outcome:
         self.counts: Counter[str] = Counter()
         self.listed: dict[str, list[tuple[int, str]]] = {"rejected": [], "ignored": []}
         self.columns: Columns = Columns(table)
-        self.preview: list[PreviewRow] = []
+        self.preview: list[doc.PreviewRow] = []
         self._warnings: dict[str, tuple[int, int]] = {}
 
     def chunks(self) -> Iterator[Chunk]:
@@ -59,7 +59,7 @@ class Outcome:
             warnings.append(Message(text, where, ".") if first else text)
         return warnings
 
-    def document(self) -> FileOutcome:
+    def document(self) -> doc.FileOutcome:
         fields = {index: name for name, indexes in self.columns.places.items() for index in indexes}
         return {
             "name": self.table.name,
@@ -74,7 +74,7 @@ class Outcome:
         }
 
 
-def row_counts(outcomes: Sequence[Outcome]) -> RowCounts:
+def row_counts(outcomes: Sequence[Outcome]) -> doc.RowCounts:
     counts = sum((outcome.counts for outcome in outcomes), Counter[str]())
     read, rejected, ignored, empty = counts["read"], counts["rejected"], counts["ignored"], counts["empty"]
     accepted = read - rejected - ignored - empty

@@ -75,9 +75,8 @@ def _include(document: Document, path: Path) -> None:
             continue
         mergeable = isinstance(merged, dict) and isinstance(entries, dict)
         for twice in [(section, name) for name in entries if name in merged] if mergeable else [(section,)]:
-            raise PlantError(
-                f"{reader.places[twice]}: '{twice[-1]}' is already defined at {document.place(twice)}. Keep one."
-            )
+            where = reader.places.get(twice) or reader.places[section,]  # A merged key has no place of its own.
+            raise PlantError(f"{where}: '{twice[-1]}' is already defined at {document.place(twice)}. Keep one.")
         merged.update(entries)
     document.places = reader.places | document.places
     for pattern in includes if isinstance(includes, list) else [includes]:

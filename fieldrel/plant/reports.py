@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from fieldrel.plant.report_kinds import report_kinds
+from fieldrel import documents as doc
 from fieldrel.plant.section import Name, PlantPath, Problem, Section, undefined
 from fieldrel.plant.units import Moment, written_as
 
@@ -16,11 +16,10 @@ if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
 
 Format = Literal["pdf", "xlsx", "html"]
-_BY_CLASS = ("conformance", "work-orders")
 
 
 def _periodic_kind(kind: str) -> str:
-    kinds = [known for known in report_kinds() if known != "order"]
+    kinds = [name for name, known in doc.REPORT_KINDS.items() if "order" not in known["takes"]]
     if kind not in kinds:
         raise ValueError(f"'{kind}' is not a report of a period. Choose from: {', '.join(kinds)}.")
     return kind
@@ -49,5 +48,5 @@ class ScheduledReport(Section):
 
     def problems(self, plant: "Plant") -> Iterator[Problem]:
         yield from undefined("class", self.class_, plant.classes, "class")
-        if self.class_ is not None and self.kind not in _BY_CLASS:
+        if self.class_ is not None and "class" not in doc.REPORT_KINDS[self.kind]["takes"]:
             yield Problem(("class",), f"The {self.kind} report cannot be kept to one class. Remove 'class'.")

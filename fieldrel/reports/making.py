@@ -1,20 +1,20 @@
 """Making a report of any kind in any format."""
 
 import importlib
-import os
 import threading
-import uuid
 from pathlib import Path
 from types import ModuleType
 
 import fieldrel
+from fieldrel import documents as doc
+from fieldrel.clock import local
 from fieldrel.errors import FieldrelError, NotFoundError
-from fieldrel.plant.report_kinds import report_kinds
+from fieldrel.host import whole_file
 from fieldrel.plant.reports import Format
 from fieldrel.reports.document import Imprint, Report, Request
-from fieldrel.reports.wording import local
 from fieldrel.service.site import Site
 from fieldrel.wall_clock import now_us
+from fieldrel.words import clock_time
 
 MEDIA_TYPES: dict[Format, str] = {
     "pdf": "application/pdf",
@@ -26,21 +26,9 @@ _AT_ONCE = threading.Semaphore(2)
 
 
 def kind_module(kind: str) -> ModuleType:
-    if kind not in report_kinds():
-        raise NotFoundError(f"There is no report '{kind}'. Choose from: {', '.join(report_kinds())}.")
+    if kind not in doc.REPORT_KINDS:
+        raise NotFoundError(f"There is no report '{kind}'. Choose from: {', '.join(doc.REPORT_KINDS)}.")
     return importlib.import_module(f"fieldrel.reports.kinds.{kind.replace('-', '_')}")
-
-
-def described_kinds() -> list[dict[str, object]]:
-    modules = {kind: kind_module(kind) for kind in report_kinds()}
-    return [
-        {
-            "kind": kind,
-            "description": (module.__doc__ or "").partition("\n")[0],
-            "takes": [*getattr(module, "TAKES", ())],
-        }
-        for kind, module in modules.items()
-    ]
 
 
 def format_of(path: Path) -> Format:
@@ -54,20 +42,18 @@ def build_report(site: Site, kind: str, request: Request) -> Report:
     """From what has been derived so far: `catch_up` first for the newest data."""
     module = kind_module(kind)
     for option, value in (("class", request.class_), ("order", request.order)):
-        if value is not None and option not in getattr(module, "TAKES", ()):
+        if value is not None and option not in doc.REPORT_KINDS[kind]["takes"]:
             raise FieldrelError(f"The {kind} report cannot be kept to one {option}. Leave '{option}' out.")
     if request.window.start_us > now_us():
         start = local(request.window.start_us, site.plant.site.zone)
-        raise FieldrelError(
-            f"The period begins in the future, at {start:%Y-%m-%d %H:%M}, so there is nothing to report."
-        )
+        raise FieldrelError(f"The period begins in the future, at {clock_time(start)}, so there is nothing to report.")
     report: Report = module.build(site, request)
     return report
 
 
 def write_report(site: Site, report: Report, format_: Format) -> bytes:
     settings = site.plant.site
-    made = f"Made {local(now_us(), settings.zone):%Y-%m-%d %H:%M} by fieldrel {fieldrel.__version__}"
+    made = f"Made {clock_time(local(now_us(), settings.zone))} by fieldrel {fieldrel.__version__}"
     imprint = Imprint(settings.name, made, settings.simulated)
     # Each writer's library is loaded only when it is needed.
     if format_ == "pdf":
@@ -89,16 +75,5 @@ def make_report(site: Site, kind: str, request: Request, format_: Format) -> byt
 
 
 def save(path: Path, content: bytes) -> None:
-    """The file appears whole or not at all, so a full disk does not spoil the one that was there."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise FieldrelError(f"{path} cannot be written: {error.strerror}.") from error
-    finally:
-        if partial.exists():
-            partial.unlink()
+    with whole_file(path) as file:
+        file.write(content)

@@ -4,13 +4,13 @@ import json
 import re
 from functools import cache
 from importlib import resources
-from typing import Any
 
 import typst
 
+from fieldrel.present import Cell, Facts, Grid, Heading, Notes, Table
 from fieldrel.reports import document
 from fieldrel.reports.charts import chart_svg
-from fieldrel.reports.document import SIMULATED, Block, Cell, Imprint, Mark, Report, Table, printable, text_of
+from fieldrel.reports.document import SIMULATED, Imprint, Part, Report, printable, text_of
 
 MOST_ROWS = 2000
 LONGEST_CELL = 300
@@ -47,24 +47,24 @@ def _text(text: str) -> str:
     return _LONG_WORD.sub(lambda word: "\u200b".join(re.findall(".{1,8}", word[0])), printable(text))
 
 
-def _cell(cell: Cell, longest: int | None = None) -> str | list[str]:
-    text = text_of(cell)
-    text = _text(text if longest is None or len(text) <= longest else text[: longest - 1] + "…")
-    return [text, cell.tone] if isinstance(cell, Mark) else text
+def _cell(cell: Cell, longest: int | None = None) -> tuple[str, str | None, str]:
+    """Its words, their tone and the lines below them."""
+    words = cell.words if longest is None or len(cell.words) <= longest else cell.words[: longest - 1] + "…"
+    return _text(words), cell.tone or next((part.tone for part in cell.parts), None), _text(cell.below or "")
 
 
 def _width_pt(text: str) -> float:
     return _PADDING_PT + sum(_CAPITAL_PT if letter.isupper() or letter in "%mw" else _LETTER_PT for letter in text)
 
 
-def _widths_pt(table: Table, available_pt: float) -> list[float]:
+def _widths_pt(table: Grid, available_pt: float) -> list[float]:
     """Each column gets its longest word. The rest goes to whole cells, then to whole names, the narrow ones first."""
     widths, whole_cells, whole_names, numeric = [], [], [], table.numeric
-    for index, name in enumerate(table.columns):
+    for index, name in enumerate(table.headings):
         cells = [row[index] for row in table.rows[:MOST_ROWS]]
-        texts = {text_of(cell)[:80] for cell in cells}
+        texts = {line[:80] for cell in cells for line in text_of(cell).split("\n")}
         words = {word[:22] for text in (name, *texts) for word in text.split()}
-        unbroken = {text_of(cell) for cell in cells if not isinstance(cell, str)}
+        unbroken = {cell.text for cell in cells if cell.kind != "text"}
         gap_pt = _GAP_PT if index and numeric[index - 1] and not numeric[index] else 0
         widths.append(gap_pt + max(map(_width_pt, {"", *words, *unbroken})))
         whole_cells.append(gap_pt + max(map(_width_pt, texts)))
@@ -76,31 +76,33 @@ def _widths_pt(table: Table, available_pt: float) -> list[float]:
     return widths
 
 
-def _block(block: Block, width_pt: float) -> dict[str, Any]:
+def _block(block: Part, width_pt: float) -> dict[str, object]:
     match block:
-        case document.Heading(text):
+        case Heading(text):
             return {"kind": "heading", "text": _text(text)}
-        case document.Paragraph(text):
+        case str(text):
             return {"kind": "paragraph", "text": _text(text)}
-        case document.Notes(items):
-            return {"kind": "notes", "items": [_text(item) for item in items]}
-        case document.Facts(items):
+        case Notes(items=lines, warning=warning):
+            return {"kind": "notes", "items": [_text(line) for line in lines], "warning": warning}
+        case Facts(items=items):
             # Figures are set in two columns; prose, and blanks to write in, get the whole width.
-            figures = sum(not isinstance(value, str) for _, value in items)
+            figures = sum(value.kind != "text" for _, value in items)
             short = figures > 3 and all(len(text_of(value)) <= 26 for _, value in items)
             return {"kind": "facts", "items": [[_text(label), _cell(value)] for label, value in items], "short": short}
         case document.Signatures(roles):
             return {"kind": "signatures", "roles": [_text(role) for role in roles]}
         case document.BarChart() | document.LineChart():
             return {"kind": "chart", "title": _text(block.title), "svg": chart_svg(block, _FONT)}
-        case Table(title, columns, rows):
+        case Table(grid=grid):
+            rows = grid.rows
             cut = f"These are the first {MOST_ROWS:,} of {len(rows):,} rows. The XLSX and HTML forms hold them all."
             return {
                 "kind": "table",
-                "title": _text(title),
-                "columns": [_text(column) for column in columns],
-                "numeric": block.numeric,
-                "widths": _widths_pt(block, width_pt),
+                "title": _text(block.title),
+                "note": _text(block.note),
+                "columns": [_text(column) for column in grid.headings],
+                "numeric": grid.numeric,
+                "widths": _widths_pt(grid, width_pt),
                 "cells": [_cell(cell, LONGEST_CELL) for row in rows[:MOST_ROWS] for cell in row],
                 "cut": cut if len(rows) > MOST_ROWS else None,
             }

@@ -4,7 +4,7 @@
 #let accent = rgb("#1f5c8b")
 #let muted = rgb("#566270")
 #let rule = rgb("#d9dee4")
-#let tones = (good: rgb("#1b6b3a"), bad: rgb("#b3261e"), open: rgb("#8a5a00"))
+#let tones = (good: rgb("#1b6b3a"), bad: rgb("#b3261e"), warn: rgb("#8a5a00"), unknown: rgb("#8a5a00"), idle: muted, info: accent)
 
 #set document(title: report.title + ": " + report.site)
 #set text(font: report.font, size: 10.5pt, fill: ink, lang: "en", ligatures: false, number-width: "tabular")
@@ -26,7 +26,10 @@
 )
 #show heading: it => block(above: 1.5em, below: 0.8em, sticky: true, text(size: 13.5pt, fill: accent, it.body))
 
-#let cell(value) = if type(value) == array { text(fill: tones.at(value.at(1)), weight: "bold", value.at(0)) } else { value }
+#let cell((words, tone, below)) = {
+  if tone == none { words } else { text(fill: tones.at(tone), weight: "bold", words) }
+  if below != "" { linebreak() + text(size: 0.85em, fill: muted, below) }
+}
 #let caption(title) = if title != "" { block(above: 1.3em, below: 0.55em, sticky: true, strong(title)) }
 
 #block(width: 100%, stroke: (bottom: 1.2pt + accent), inset: (bottom: 9pt), below: 1.3em)[
@@ -40,6 +43,8 @@
     heading(item.text)
   } else if item.kind == "paragraph" {
     par(item.text)
+  } else if item.kind == "notes" and item.warning {
+    for line in item.items { block(width: 100%, stroke: 1pt + tones.warn, inset: 6pt, strong("Warning: ") + line) }
   } else if item.kind == "notes" {
     set text(size: 9.5pt)
     list(spacing: 0.7em, ..item.items)
@@ -60,6 +65,7 @@
   } else if item.kind == "table" {
     caption(item.title)
     set text(size: 9pt)
+    if item.note != "" { block(below: 0.6em, sticky: true, text(fill: muted, item.note)) }
     set table.cell(breakable: false)
     block(breakable: item.cells.len() > 8 * item.columns.len(), table(
       columns: item.widths.map(width => width * 1fr),

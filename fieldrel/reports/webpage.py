@@ -1,10 +1,12 @@
 """A report as one HTML file that needs nothing else: no script, no font and no link."""
 
 from html import escape
+from typing import Any
 
+from fieldrel.present import Cell, Facts, Heading, Notes, Table
 from fieldrel.reports import document
 from fieldrel.reports.charts import chart_svg
-from fieldrel.reports.document import SIMULATED, Block, Cell, Imprint, Mark, Report, Table, text_of
+from fieldrel.reports.document import SIMULATED, Imprint, Part, Report, printable
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _STYLE = """
@@ -19,12 +21,13 @@ table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-nu
 th, td { text-align: left; vertical-align: top; padding: .3rem .5rem; border-bottom: 1px solid #d9dee4 }
 th { background: #eef3f8; border-color: #1f5c8b; vertical-align: bottom }
 .number + :not(.number) { padding-left: 1.4rem }
-td, dd, p { white-space: pre-line } .number { text-align: right } td.number, td.whole { white-space: nowrap }
+td, dd, p { white-space: pre-line } .number { text-align: right } td.number, td.time { white-space: pre }
+small { display: block; color: #566270; font-weight: 400 }
 dl { display: grid; grid-template-columns: minmax(8rem, 1fr) minmax(0, 3fr) }
 dt, dd { margin: 0; padding: .3rem .5rem .3rem 0; border-bottom: 1px solid #d9dee4 }
 dt, footer, .site, .signatures p { color: #566270 } ul, footer { font-size: 14px } footer { margin-top: 2rem }
 figure { margin: 0 0 1rem; break-inside: avoid } svg { width: 100%; max-width: 46rem }
-.good { color: #1b6b3a } .bad { color: #b3261e } .open { color: #8a5a00 }
+.good { color: #1b6b3a } .bad { color: #b3261e } .warn, .unknown { color: #8a5a00 }
 .warning { border: 2px solid; padding: .4rem; text-align: center; font-weight: 600 }
 .signatures { display: flex; gap: 3rem; margin-top: 2rem; break-inside: avoid } .signatures div { flex: 1 }
 .signatures p { border-top: 1px solid #1d2733; margin-top: 2.6rem; font-size: 13px }
@@ -47,40 +50,40 @@ def write_html(report: Report, imprint: Imprint) -> bytes:
     return "\n".join(lines).encode()
 
 
-def _text(cell: Cell) -> str:
-    text = escape(text_of(cell))
-    return f'<strong class="{cell.tone}">{text}</strong>' if isinstance(cell, Mark) else text
+def _text(text: str) -> str:
+    return escape(printable(text))
 
 
-def _table(table: Table) -> str:
-    numeric = table.numeric
+def _cell(cell: Cell) -> str:
+    words, tone = _text(cell.words), cell.tone or next((part.tone for part in cell.parts), None)
+    return (f'<strong class="{tone}">{words}</strong>' if tone else words) + (
+        f"<small>{_text(cell.below)}</small>" if cell.below else ""
+    )
+
+
+def _table(table: Table[Any]) -> str:
+    classes = [' class="number"' if right else "" for right in table.grid.numeric]
     head = "".join(
-        f'<th scope="col"{_class(right, name)}>{_text(name)}</th>'
-        for name, right in zip(table.columns, numeric, strict=True)
+        f'<th scope="col"{css}>{_text(name)}</th>' for name, css in zip(table.grid.headings, classes, strict=True)
     )
-    rows = (
-        "".join(f"<td{_class(right, cell)}>{_text(cell)}</td>" for cell, right in zip(row, numeric, strict=True))
-        for row in table.rows
-    )
-    caption = f"<caption>{_text(table.title)}</caption>" if table.title else ""
+    rows = ("".join(f'<td class="{cell.kind}">{_cell(cell)}</td>' for cell in row) for row in table.grid.rows)
+    caption = f"<caption>{_cell(Cell(table.title, below=table.note))}</caption>" if table.title else ""
     body = "".join(f"<tr>{row}</tr>\n" for row in rows)
     return f'<div class="scroll"><table>{caption}<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>'
 
 
-def _class(right: bool, cell: Cell) -> str:
-    return ' class="number"' if right else "" if isinstance(cell, str) else ' class="whole"'
-
-
-def _block(block: Block) -> str:
+def _block(block: Part) -> str:
     match block:
-        case document.Heading(text):
+        case Heading(text):
             return f"<h2>{_text(text)}</h2>"
-        case document.Paragraph(text):
+        case str(text):
             return f"<p>{_text(text)}</p>"
-        case document.Notes(items):
-            return f"<ul>{''.join(f'<li>{_text(item)}</li>' for item in items)}</ul>"
-        case document.Facts(items):
-            return f"<dl>{''.join(f'<dt>{_text(label)}</dt><dd>{_text(value)}</dd>' for label, value in items)}</dl>"
+        case Notes(items=lines, warning=True):
+            return "".join(f'<p class="warning warn">Warning: {_text(line)}</p>' for line in lines)
+        case Notes(items=lines):
+            return f"<ul>{''.join(f'<li>{_text(line)}</li>' for line in lines)}</ul>"
+        case Facts(items=items):
+            return f"<dl>{''.join(f'<dt>{_text(label)}</dt><dd>{_cell(value)}</dd>' for label, value in items)}</dl>"
         case document.Signatures(roles):
             boxes = (f"<div><strong>{_text(role)}</strong><p>Name</p><p>Date and signature</p></div>" for role in roles)
             return f'<div class="signatures">{"".join(boxes)}</div>'

@@ -1,47 +1,42 @@
-"""Times and counts as reports write them."""
+"""What several kinds of report say in the same way."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time, timedelta, tzinfo
-from typing import Any
 
-from fieldrel.clock import BEGINNING_US, END_US, Window, from_us
+from fieldrel import documents as doc, service
+from fieldrel.analytics.bounds import Method
+from fieldrel.clock import BEGINNING_US, to_us
+from fieldrel.present import Table
+from fieldrel.present.statistics import MODES
 
-
-def local(time_us: int, zone: tzinfo) -> datetime:
-    return from_us(time_us).astimezone(zone).replace(tzinfo=None)
-
-
-def moment(written: str | None, *, date_only: bool = False) -> date | None:
-    """The cell for a time from a service's document, which is in the site's zone already."""
-    if written is None:
-        return None
-    parsed = datetime.fromisoformat(written).replace(tzinfo=None)
-    return parsed.date() if date_only else parsed
+_MOST_BARS = 10
 
 
 def _day(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
-def period(window: Window, zone: tzinfo) -> str:
+def period(start: datetime | None, end: datetime, zone: tzinfo) -> str:
     """Whole days are named by the first and the last of them, both included."""
-    start, end = local(window.start_us, zone), local(window.end_us, zone)
-    first = _day(start) if start.time() == time() else f"{_day(start)} {start:%H:%M}"
     last = f"{_day(end - timedelta(days=1))} inclusive" if end.time() == time() else f"{_day(end)} {end:%H:%M}"
-    if window.end_us >= END_US:
-        return "All history" if window.start_us <= BEGINNING_US else f"From {first} ({zone})"
-    if window.start_us <= BEGINNING_US or not window.hours:
+    if start is None or to_us(start) <= BEGINNING_US or start == end:
         return f"Up to {last} ({zone})"
-    if start.time() == end.time() == time() and start.day == 1 and end == (start + timedelta(days=31)).replace(day=1):
+    next_month = (start + timedelta(days=31)).replace(day=1)
+    if start.time() == end.time() == time() and start.day == 1 and end.date() == next_month.date():
         return f"{start:%B %Y} ({zone})"
+    first = _day(start) if start.time() == time() else f"{_day(start)} {start:%H:%M}"
     return f"{first} to {last} ({zone})"
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"1 {one}" if count == 1 else f"{count:,} {many or one + 's'}"
+def method_words(method: Method) -> str:
+    return f"{service.confidence_words(method)}, {'failure' if method.failure_terminated else 'time'}-terminated"
 
 
-def order_name(order: Mapping[str, Any]) -> str:
-    """Its number in the system that it came from, or else ours, as the CMMS export writes it."""
-    name: str = order["reference"] or f"FR-{order['id']}"
-    return name
+def largest(values: Iterable[tuple[str, float]]) -> list[tuple[str, float]]:
+    """The bars of a chart. One alone compares nothing."""
+    bars = sorted((bar for bar in values if bar[1]), key=lambda bar: -bar[1])[:_MOST_BARS]
+    return bars if len(bars) > 1 else []
+
+
+def recorded_modes(modes: Sequence[doc.FailureMode]) -> Table[doc.FailureMode]:
+    return MODES.of(modes if any(mode["name"] for mode in modes) else ())

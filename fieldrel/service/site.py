@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fieldrel.clock import BEGINNING_US, END_US, Window, iso, to_us
 from fieldrel.errors import FieldrelError, UnavailableError
@@ -14,11 +15,16 @@ from fieldrel.plant.document import PlantError, read_document
 from fieldrel.plant.loading import plant_from
 from fieldrel.plant.model import Plant
 from fieldrel.plant.units import parse_moment
+from fieldrel.service.systems.model import PlantModel
 from fieldrel.store.database import Connection, Database
 from fieldrel.store.derivation import claim_as_simulated
 from fieldrel.store.embedded import EmbeddedServer
-from fieldrel.store.register import RegisteredAsset, registered_assets
+from fieldrel.store.imports import RegisteredAsset, registered_assets
 from fieldrel.store.schema import migrate
+
+if TYPE_CHECKING:
+    from fieldrel.service.figures.fleet import KeptFigures
+    from fieldrel.service.pipeline.tick import Memory
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +41,7 @@ class PlantFile:
         self.refusal: str | None = None
         """Why the file on disk is not the one in use."""
         self._watched = [path]
+        self._reading = threading.Lock()
         self.plant = self._read()
 
     def _stamps(self) -> list[tuple[int, int] | None]:
@@ -60,6 +67,10 @@ class PlantFile:
 
     def reload(self, *, force: bool = False) -> bool:
         """Reads it again if it changed, and says whether there is a new plant. A bad file is refused."""
+        with self._reading:
+            return self._reload(force)
+
+    def _reload(self, force: bool) -> bool:
         if not force and not self.refusal and self._stamps() == self._seen:
             return False
         try:
@@ -83,11 +94,21 @@ class Site:
         self.database = database
         self.embedded = embedded
         self.data_folder = data_folder(file.path)
-        self.plant = file.plant
-        """The plant file, with the assets of imported registers."""
         self.migrated = False
+        self.is_service = False
+        """A service keeps to its last good plant file while the one on disk is refused."""
+        self.model = PlantModel(file.plant)
+        self.memory: Memory | None = None
+        self.senders: dict[str, threading.Thread] = {}
+        """The last thread that delivered to each alert channel."""
+        self.kept_figures: dict[str, KeptFigures] = {}
         self._merged: tuple[Plant, list[RegisteredAsset]] = (file.plant, [])
         self._merging = threading.Lock()
+
+    @property
+    def plant(self) -> Plant:
+        """The plant file, with the assets of imported registers."""
+        return self.model.plant
 
     def connect(self) -> None:
         """Reaches the database and brings its schema up to date."""
@@ -107,7 +128,7 @@ class Site:
             written, register = self.file.plant, registered_assets(connection)
             if written is not self._merged[0] or register != self._merged[1]:
                 self._merged = (written, register)
-                self.plant = _with_register(written, register)
+                self.model = PlantModel(_with_register(written, register))
             return self.plant
 
     def window(self, start: str | None = None, end: str | None = None) -> Window:
@@ -143,15 +164,16 @@ def open_database(config: Path) -> Iterator[tuple[Database, EmbeddedServer | Non
 
 
 @contextmanager
-def open_site(config: Path, *, patient: bool = False) -> Iterator[Site]:
-    """Opens the site of a plant file. If `patient`, a database that is away is no error: `connect` is tried later."""
+def open_site(config: Path, *, service: bool = False) -> Iterator[Site]:
+    """For a `service`, a database that is away is no error: `connect` is tried later."""
     file = PlantFile(config)
     with open_database(config) as (database, embedded):
         site = Site(file, database, embedded)
+        site.is_service = service
         try:
             site.connect()
         except UnavailableError as error:
-            if not patient:
+            if not service:
                 raise
             log.warning("%s\nReadings wait in the spool until it is back.", error)
         yield site

@@ -1,8 +1,11 @@
 """Users, their sessions and tokens, and attempts to sign in."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
-from fieldrel.store.database import Connection, one
+from psycopg.rows import DictRow
+
+from fieldrel import documents as doc
+from fieldrel.store.database import Connection, Rows, one
 
 
 def users(connection: Connection) -> dict[str, str]:
@@ -56,9 +59,9 @@ def end_session(connection: Connection, digest: bytes) -> None:
     connection.execute("DELETE FROM credentials WHERE digest = %s AND kind = 'session'", [digest])
 
 
-def tokens(connection: Connection) -> list[tuple[int, str, str, datetime]]:
-    query = "SELECT id, user_name, label, created_at FROM credentials WHERE kind = 'token' ORDER BY id"
-    return connection.execute(query).fetchall()
+def tokens(connection: Connection, paging: doc.Paging) -> doc.Page[DictRow]:
+    rows = Rows("credentials", "user_name, label", "id", "kind = 'token'", 'id, user_name AS "user", label, created_at')
+    return rows.page(connection, paging)
 
 
 def revoke_token(connection: Connection, token_id: int) -> bool:

@@ -1,26 +1,15 @@
 """Alarms: storing those that rules raise, listing and acknowledging all."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
 
+from psycopg.rows import DictRow
+
+from fieldrel import documents as doc
 from fieldrel.clock import Window, from_us, from_us_or_none, to_us, to_us_or_none
 from fieldrel.derive.outages import Outage
 from fieldrel.derive.spans import extent, inherited_ids
 from fieldrel.plant.assets import Alarm
-from fieldrel.store.database import Connection, one
-
-
-class AlarmRow(NamedTuple):
-    id: int
-    name: str
-    origin: str
-    asset: str | None
-    severity: str
-    message: str | None
-    acknowledged_by: str | None
-    raised_us: int
-    cleared_us: int | None
-    acknowledged_us: int | None
+from fieldrel.store.database import Connection, Rows
 
 
 def replace_alarms(connection: Connection, name: str, alarm: Alarm, start_us: int, raised: Sequence[Outage]) -> None:
@@ -55,21 +44,13 @@ def clear_others(connection: Connection, names: Collection[str], time_us: int) -
 
 
 def list_alarms(
-    connection: Connection, window: Window, *, active: bool, asset: str | None, text: str, limit: int, offset: int
-) -> tuple[list[AlarmRow], int]:
-    """A page of the alarms that overlap `window`, active ones and then the newest first, and how many there are."""
-    matching = """FROM alarms WHERE raised_at < %(end)s AND coalesce(cleared_at, 'infinity') >= %(start)s
-                  AND (cleared_at IS NULL OR NOT %(active)s) AND (%(asset)s::text IS NULL OR asset = %(asset)s)
-                  AND strpos(lower(concat_ws(' ', name, asset, message, severity)), lower(%(text)s)) > 0"""
-    values = {"start": window.start, "end": window.end, "active": active, "asset": asset, "text": text}
-    rows = connection.execute(
-        f"""SELECT id, name, origin, asset, severity, message, acknowledged_by, raised_at, cleared_at, acknowledged_at
-            {matching} ORDER BY cleared_at IS NOT NULL, raised_at DESC, id LIMIT %(limit)s OFFSET %(offset)s""",
-        {**values, "limit": limit, "offset": offset},
-        prepare=False,
-    )
-    page = [AlarmRow._make((*row[:7], *map(to_us_or_none, row[7:]))) for row in rows]
-    return page, one(connection.execute(f"SELECT count(*) {matching}", values, prepare=False))[0]
+    connection: Connection, window: Window, paging: doc.Paging, active: bool, asset: str | None
+) -> doc.Page[DictRow]:
+    """Those that overlap `window`: active ones, and then the newest first."""
+    where = """raised_at < %(end)s AND coalesce(cleared_at, 'infinity') >= %(start)s
+               AND (cleared_at IS NULL OR NOT %(active)s) AND (%(asset)s::text IS NULL OR asset = %(asset)s)"""
+    rows = Rows("alarms", "name, asset, message, severity", "cleared_at IS NOT NULL, raised_at DESC, id", where)
+    return rows.page(connection, paging, start=window.start, end=window.end, active=active, asset=asset)
 
 
 def acknowledge(connection: Connection, alarm_id: int, who: str) -> str | None:

@@ -3,20 +3,12 @@
 import json
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple
 
+from psycopg.rows import DictRow
 from psycopg.types.json import Jsonb
 
-from fieldrel.clock import to_us
-from fieldrel.store.database import Connection, one
-
-
-class Entry(NamedTuple):
-    time_us: int
-    who: str
-    action: str
-    subject: str
-    details: dict[str, Any]
+from fieldrel import documents as doc
+from fieldrel.store.database import Connection, Rows, one
 
 
 def record(
@@ -28,30 +20,11 @@ def record(
     )
 
 
-def trail(connection: Connection, subject: str | None = None, limit: int = 1000, offset: int = 0) -> list[Entry]:
+def trail(connection: Connection, paging: doc.Paging = doc.EVERYTHING, subject: str | None = None) -> doc.Page[DictRow]:
     """The entries of one subject, or of all, newest first."""
-    rows = connection.execute(
-        """SELECT time, who, action, subject, details FROM audit
-           WHERE %(subject)s::text IS NULL OR subject = %(subject)s
-           ORDER BY id DESC LIMIT %(limit)s OFFSET %(offset)s""",
-        {"subject": subject, "limit": limit, "offset": offset},
-        prepare=False,
-    )
-    return [Entry(to_us(time), *rest) for time, *rest in rows]
+    rows = Rows("audit", "who, action, subject, details", "id DESC", "(%(about)s::text IS NULL OR subject = %(about)s)")
+    return rows.page(connection, paging, about=subject)
 
 
-def count(connection: Connection, subject: str | None = None) -> int:
-    return int(
-        one(connection.execute("SELECT count(*) FROM audit WHERE subject = coalesce(%s, subject)", [subject]))[0]
-    )
-
-
-def search_trail(connection: Connection, text: str, limit: int, offset: int) -> tuple[list[Entry], int]:
-    """A page of the entries that hold every word, newest first, and how many there are."""
-    matching = """FROM audit WHERE NOT EXISTS (
-        SELECT FROM unnest(%(words)s::text[]) AS word
-        WHERE strpos(lower(concat_ws(' ', who, action, subject, details)), lower(word)) = 0)"""
-    asked = {"words": text.split(), "limit": limit, "offset": offset}
-    query = f"SELECT time, who, action, subject, details {matching} ORDER BY id DESC LIMIT %(limit)s OFFSET %(offset)s"
-    page = [Entry(to_us(time), *rest) for time, *rest in connection.execute(query, asked, prepare=False)]
-    return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]
+def last_entry_id(connection: Connection) -> int:
+    return int(one(connection.execute("SELECT coalesce(max(id), 0) FROM audit"))[0])

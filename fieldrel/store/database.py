@@ -5,12 +5,14 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
+from typing import NamedTuple
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from psycopg.rows import TupleRow
+from psycopg.rows import DictRow, TupleRow, dict_row
 from psycopg_pool import ConnectionPool
 
+from fieldrel import documents as doc
 from fieldrel.errors import FieldrelError, UnavailableError
 
 Connection = psycopg.Connection[TupleRow]
@@ -140,3 +142,30 @@ def describe_server(connection: Connection) -> str:
 def is_durable(connection: Connection) -> bool:
     query = "SELECT current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off'"
     return bool(one(connection.execute(query))[0])
+
+
+class Rows(NamedTuple):
+    """A list in a table. The words of a search are looked for in the columns `searched`."""
+
+    table: str
+    searched: str
+    order: str
+    where: str = "true"
+    columns: str = "*"
+    linked: str = ""
+    """A query for an `id` and a `text`, in which words are looked for too."""
+
+    def page(self, connection: Connection, paging: doc.Paging, **values: object) -> doc.Page[DictRow]:
+        table, searched, order, where, columns, linked = self
+        text = f"concat_ws(' ', {searched})"
+        for index, word in enumerate(paging.words):
+            values[f"word{index}"], holds = word, f"strpos(lower({{}}), lower(%(word{index})s)) > 0".format
+            in_linked = f"id IN (SELECT id FROM ({linked}) AS linked WHERE {holds('text')})" if linked else "false"
+            where += f" AND ({holds(text)} OR {in_linked})"
+        values |= {"limit": paging.limit, "offset": paging.offset}
+        # The page is cut first, so that a column with a query of its own is not worked out for the rows before it.
+        page = f"SELECT * FROM {table} WHERE {where} ORDER BY {order} LIMIT %(limit)s OFFSET %(offset)s"
+        cursor = connection.cursor(row_factory=dict_row)
+        rows = cursor.execute(f"SELECT {columns} FROM ({page}) AS {table} ORDER BY {order}", values, prepare=False)
+        total = one(connection.execute(f"SELECT count(*) FROM {table} WHERE {where}", values, prepare=False))[0]
+        return {"items": rows.fetchall(), "total": total}

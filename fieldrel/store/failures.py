@@ -1,72 +1,68 @@
-"""Reading failures."""
+"""Reading failures, by the calendar and on the clock of running hours."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from psycopg.rows import DictRow, dict_row
 
-from fieldrel.clock import Window, to_us, to_us_or_none
+from fieldrel import documents as doc
+from fieldrel.clock import HOUR_US, Window, from_us, to_us, to_us_or_none
+from fieldrel.derive.states import State
+from fieldrel.errors import NotFoundError
 from fieldrel.plant.assets import PHASES, Phase
-from fieldrel.store.database import Connection, one
+from fieldrel.store.database import Connection, Rows, one
+from fieldrel.store.orders import ORDER_NUMBER
 from fieldrel.store.series import array_cursor
 
 
 class FailureRow(NamedTuple):
     id: int
     asset: str
-    started_us: int
-    ended_us: int | None
     origin: str
     standing: str
     timed: bool
     gap_us: int
-    gap_since_us: int | None
-    found_started_us: int
-    found_ended_us: int | None
+    gap_since: datetime | None
+    started_at: datetime
+    ended_at: datetime | None
+    found_started_at: datetime
+    found_ended_at: datetime | None
 
     @property
     def never_restored(self) -> bool:
         """It lasted until its asset was retired, which is then its end."""
-        return not self.timed and self.ended_us is not None and self.ended_us > self.started_us
+        return not self.timed and self.ended_at is not None and self.ended_at > self.started_at
 
     def gap_by_us(self, as_of_us: int) -> int:
         """Its time with no data, a gap that still lasts included."""
-        return self.gap_us + (0 if self.gap_since_us is None else as_of_us - self.gap_since_us)
+        return self.gap_us + (0 if self.gap_since is None else as_of_us - to_us(self.gap_since))
 
 
-def _failures(connection: Connection, condition: str, values: list[object]) -> list[FailureRow]:
-    rows = connection.execute(
-        f"""SELECT id, asset, started_at, ended_at, origin, standing, timed, gap_us, gap_since,
-                   found_started_at, found_ended_at
-            FROM failures WHERE {condition} ORDER BY started_at, id""",
-        values,
-        binary=True,
-        prepare=False,
-    )
-    return [
-        FailureRow(
-            id_, asset, to_us(start), to_us_or_none(end), origin, standing, timed, gap_us,
-            to_us_or_none(gap_since), to_us(found_start), to_us_or_none(found_end),
-        )
-        for id_, asset, start, end, origin, standing, timed, gap_us, gap_since, found_start, found_end in rows
-    ]  # fmt: skip
+_FAILURE = f"SELECT {', '.join(FailureRow._fields)} FROM failures"
+_LISTED = """*, ARRAY(SELECT id FROM work_orders WHERE failure_id = failures.id ORDER BY id) AS order_ids,
+    (SELECT min(failure_mode) FROM work_orders
+     WHERE failure_id = failures.id AND status <> 'cancelled') AS failure_mode,
+    EXISTS (SELECT FROM corrections WHERE failure_id = failures.id AND withdrawn_at IS NULL) AS corrected"""
 
 
-def list_failures(
-    connection: Connection, window: Window, assets: Collection[str] | None = None, *, counted_only: bool = False
-) -> list[FailureRow]:
-    """The failures that began in `window`, oldest first, whatever their standing unless `counted_only`."""
-    condition = "started_at >= %s AND started_at < %s" + (" AND standing = 'counted'" if counted_only else "")
-    if assets is None:
-        return _failures(connection, condition, [window.start, window.end])
-    return _failures(connection, f"{condition} AND asset = ANY(%b::text[])", [window.start, window.end, list(assets)])
+def failures_before(connection: Connection, end: datetime, assets: Collection[str]) -> list[FailureRow]:
+    """Those that began before `end`, oldest first, whatever their standing."""
+    query = f"{_FAILURE} WHERE started_at < %s AND asset = ANY(%b::text[]) ORDER BY started_at, id"
+    return [FailureRow(*row) for row in connection.execute(query, [end, list(assets)], binary=True, prepare=False)]
 
 
-def find_failure(connection: Connection, failure_id: int) -> FailureRow | None:
-    return next(iter(_failures(connection, "id = %s", [failure_id])), None)
+def existing_failure(connection: Connection, failure_id: int) -> FailureRow:
+    if row := connection.execute(f"{_FAILURE} WHERE id = %s", [failure_id]).fetchone():
+        return FailureRow(*row)
+    raise NotFoundError(f"There is no failure {failure_id}.")
+
+
+def listed_failure(connection: Connection, failure_id: int) -> DictRow:
+    cursor = connection.cursor(row_factory=dict_row)
+    return cursor.execute(f"SELECT {_LISTED} FROM failures WHERE id = %s", [failure_id]).fetchall()[0]
 
 
 def last_counted_us(connection: Connection, window: Window, assets: Collection[str]) -> int | None:
@@ -137,87 +133,24 @@ def _summed(ids: NDArray[np.int64], keys: NDArray[np.int64] | None, hours: NDArr
     return np.where(known[nearest] == ids, totals[nearest], np.nan)
 
 
-def _by_failure(
-    connection: Connection, table: str, columns: Sequence[str], condition: str, failure_ids: Sequence[int]
-) -> dict[int, list[dict[str, Any]]]:
-    query = (
-        f"SELECT failure_id, {', '.join(columns)} FROM {table} WHERE failure_id = ANY(%s) AND {condition} ORDER BY id"
-    )
-    found = defaultdict(list)
-    for failure_id, *values in connection.execute(query, [list(failure_ids)]):
-        found[failure_id].append(dict(zip(columns, values, strict=True)))
-    return found
-
-
-def orders_behind(connection: Connection, failure_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
-    columns = ("id", "reference", "origin", "status", "failure_mode")
-    return _by_failure(connection, "work_orders", columns, "status <> 'cancelled'", failure_ids)
-
-
-def corrections_behind(connection: Connection, failure_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
-    columns = ("id", "kind", "who", "why", "made_at")
-    return _by_failure(connection, "corrections", columns, "withdrawn_at IS NULL", failure_ids)
-
-
-class ListedFailure(NamedTuple):
-    id: int
-    asset: str
-    origin: str
-    standing: str
-    timed: bool
-    gap_us: int
-    gap_since: datetime | None
-    started_at: datetime
-    ended_at: datetime | None
-    found_started_at: datetime
-    found_ended_at: datetime | None
-    order_ids: list[int]
-    failure_mode: str | None
-    corrected: bool
-
-
-_FAILURE = f"""{", ".join(ListedFailure._fields[:-3])},
-    ARRAY(SELECT o.id FROM work_orders o WHERE failure_id = f.id ORDER BY o.id),
-    (SELECT min(failure_mode) FROM work_orders WHERE failure_id = f.id AND status <> 'cancelled'),
-    EXISTS (SELECT FROM corrections WHERE failure_id = f.id AND withdrawn_at IS NULL)"""
-
-
-def listed_failure(connection: Connection, failure_id: int) -> ListedFailure | None:
-    row = connection.execute(f"SELECT {_FAILURE} FROM failures f WHERE id = %s", [failure_id]).fetchone()
-    return ListedFailure(*row) if row else None
-
-
 def search_failures(
     connection: Connection,
     window: Window,
+    paging: doc.Paging,
     assets: Collection[str],
-    *,
     standing: str | None,
     open_only: bool,
-    text: str,
-    limit: int | None,
-    offset: int,
-) -> tuple[list[ListedFailure], int]:
-    """A page of the failures that began in `window`, newest first, and how many there are."""
-    matching = """FROM failures f
-        WHERE started_at >= %(start)s AND started_at < %(end)s AND asset = ANY(%(assets)b::text[])
-          AND (%(standing)s::text IS NULL OR standing = %(standing)s)
-          AND (NOT %(open)s OR (ended_at IS NULL AND standing NOT IN ('dismissed', 'planned', 'unobserved')))
-          AND NOT EXISTS (
-              SELECT FROM unnest(%(words)s::text[]) AS word
-              WHERE strpos(lower(f.asset), lower(word)) = 0 AND NOT EXISTS (
-                  SELECT FROM work_orders WHERE failure_id = f.id
-                  AND strpos(lower(concat_ws(' ', reference, description, failure_mode, cause)), lower(word)) > 0))"""
-    filters = {"assets": list(assets), "standing": standing, "open": open_only, "words": text.split()}
-    asked = {**filters, "start": window.start, "end": window.end, "limit": limit, "offset": offset}
-    rows = connection.execute(
-        f"""SELECT {_FAILURE} FROM (SELECT * {matching} ORDER BY started_at DESC, id DESC
-                                    LIMIT %(limit)s OFFSET %(offset)s) AS f ORDER BY started_at DESC, id DESC""",
-        asked,
-        prepare=False,
+) -> doc.Page[DictRow]:
+    """Those that began in `window`, newest first."""
+    where = """started_at >= %(start)s AND started_at < %(end)s AND asset = ANY(%(assets)b::text[])
+               AND (%(standing)s::text IS NULL OR standing = %(standing)s)
+               AND (NOT %(open)s OR (ended_at IS NULL AND standing NOT IN ('dismissed', 'planned', 'unobserved')))"""
+    text = f"concat_ws(' ', {ORDER_NUMBER}, reference, description, failure_mode, cause)"
+    linked = f"SELECT failure_id AS id, {text} AS text FROM work_orders"
+    rows = Rows("failures", "asset", "started_at DESC, id DESC", where, _LISTED, linked)
+    return rows.page(
+        connection, paging, start=window.start, end=window.end, assets=list(assets), standing=standing, open=open_only
     )
-    page = [ListedFailure(*row) for row in rows]
-    return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]
 
 
 def overlapping_failure(
@@ -232,3 +165,80 @@ def overlapping_failure(
     asked = {"asset": asset, "besides": besides, "start": start, "end": end}
     found: int | None = one(connection.execute(query, asked))[0]
     return found
+
+
+def _age_h(asset: str, instant: str) -> str:
+    """SQL for an asset's running hours up to an instant."""
+    return f"""coalesce((
+        SELECT (running_us + CASE WHEN state = {State.RUNNING:d}
+                                  THEN round(date_part('epoch', {instant} - time) * 1e6) ELSE 0 END) / {HOUR_US}::float8
+        FROM asset_states WHERE asset_states.asset = {asset} AND time <= {instant} ORDER BY time DESC LIMIT 1), 0)"""
+
+
+def ages_h(connection: Connection, asks: Sequence[tuple[str, int]]) -> list[float]:
+    """For each (asset, instant up to `as_of`), the asset's running hours by then."""
+    rows = connection.execute(
+        f"""SELECT {_age_h("name", "at")}
+            FROM unnest(%b::text[], %b::timestamptz[]) WITH ORDINALITY AS asked (name, at, position)
+            ORDER BY position""",
+        [[asset for asset, _ in asks], [from_us(time_us) for _, time_us in asks]],
+        binary=True,
+    )
+    return [age for (age,) in rows]
+
+
+def renewal_ages_h(connection: Connection, asks: Sequence[tuple[str, int]]) -> list[float]:
+    """For each (asset, instant), its age at its last real failure before then, or 0."""
+    rows = connection.execute(
+        f"""SELECT {_age_h("name", "last.started_at")}
+            FROM unnest(%b::text[], %b::timestamptz[]) WITH ORDINALITY AS asked (name, at, position),
+            LATERAL (SELECT max(started_at) AS started_at FROM failures
+                     WHERE asset = name AND started_at < at AND standing IN ('counted', 'burn_in')) AS last
+            ORDER BY position""",
+        [[asset for asset, _ in asks], [from_us(time_us) for _, time_us in asks]],
+        binary=True,
+    )
+    return [age for (age,) in rows]
+
+
+class FailureFacts(NamedTuple):
+    asset: str
+    started_us: int
+    age_h: float
+    down_h: float | None
+    """By the window's end. None where its length is not known."""
+    is_open: bool
+    mode: str | None
+    cost: float | None
+    phases_h: tuple[float | None, ...]
+    """In the order of `PHASES`, summed over its work orders."""
+
+    def phase_h(self, phase: Phase) -> float | None:
+        return self.phases_h[PHASES.index(phase)]
+
+
+def failure_facts(connection: Connection, window: Window, assets: Collection[str]) -> list[FailureFacts]:
+    """The counted failures that began in `window`, oldest first."""
+    rows = connection.execute(
+        f"""SELECT asset, started_at, {_age_h("failures.asset", "started_at")},
+                   CASE WHEN timed OR ended_at > %(end)s
+                        THEN date_part('epoch', least(ended_at, %(end)s) - started_at) / 3600 END,
+                   coalesce(ended_at > %(end)s, true), mode, cost,
+                   {", ".join(f"{phase}_h" for phase in PHASES)}
+            FROM failures LEFT JOIN (
+                SELECT failure_id AS id, sum(cost)::float8 AS cost,
+                       (array_agg(failure_mode ORDER BY id) FILTER (WHERE btrim(failure_mode) <> ''))[1] AS mode,
+                       {", ".join(f"sum({phase}_h) AS {phase}_h" for phase in PHASES)}
+                FROM work_orders WHERE asset = ANY(%(assets)b::text[]) AND status <> 'cancelled'
+                GROUP BY failure_id) AS recorded USING (id)
+            WHERE asset = ANY(%(assets)b::text[]) AND standing = 'counted'
+                  AND started_at >= %(start)s AND started_at < %(end)s
+            ORDER BY started_at, id""",
+        {"assets": list(assets), "start": window.start, "end": window.end},
+        binary=True,
+        prepare=False,
+    )
+    return [
+        FailureFacts(asset, to_us(start), age_h, down_h, is_open, mode, cost, tuple(phases_h))
+        for asset, start, age_h, down_h, is_open, mode, cost, *phases_h in rows.fetchall()
+    ]

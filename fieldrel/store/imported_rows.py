@@ -13,11 +13,12 @@ from psycopg import sql
 from psycopg.rows import dict_row
 from psycopg.types.json import Jsonb
 
+from fieldrel import documents as doc
 from fieldrel.clock import to_us
-from fieldrel.documents.imports import FieldValue
 from fieldrel.store.database import Connection
+from fieldrel.store.orders import ORDER_NUMBER
 
-Fields = dict[str, FieldValue]
+Fields = dict[str, doc.FieldValue]
 
 _ROWS_AT_ONCE = 5000
 
@@ -48,7 +49,7 @@ def _statement(text: str, target: Target, **parts: sql.Composable) -> sql.Compos
     return sql.SQL(text).format(**{name: sql.Identifier(part) for name, part in target._asdict().items()}, **parts)
 
 
-def _as_json(value: FieldValue | datetime | Decimal) -> FieldValue:
+def _as_json(value: doc.FieldValue | datetime | Decimal) -> doc.FieldValue:
     if isinstance(value, datetime):
         return value.astimezone(UTC).isoformat()
     return float(value) if isinstance(value, Decimal) else value
@@ -64,13 +65,15 @@ def rows_by_key(connection: Connection, target: Target, keys: Collection[str]) -
     return {str(row[target.key]): row for row in _fetch(connection, query, list(keys))}
 
 
-def own_orders(connection: Connection, references: Collection[str]) -> dict[tuple[FieldValue, FieldValue], Fields]:
-    """Orders by asset and by the number under which they are exported: their reference, or else FR- and their id.
+def own_orders(
+    connection: Connection, references: Collection[str]
+) -> dict[tuple[doc.FieldValue, doc.FieldValue], Fields]:
+    """Orders by asset and by the number under which they are exported: their reference, or else our own number.
 
     A number is given and returned without the zeros that pad it.
     """
-    query = sql.SQL("""SELECT *, number FROM work_orders,
-                           unnest(ARRAY[regexp_replace(reference, '^0+(?=[0-9]+$)', ''), 'FR-' || id]) AS number
+    query = sql.SQL(f"""SELECT *, number FROM work_orders,
+                           unnest(ARRAY[regexp_replace(reference, '^0+(?=[0-9]+$)', ''), {ORDER_NUMBER}]) AS number
                        WHERE number = ANY(%b::text[]) ORDER BY id DESC""")
     return {(row["asset"], row.pop("number")): row for row in _fetch(connection, query, list(references))}
 
@@ -94,9 +97,11 @@ def unended_events(connection: Connection, target: Target, prefix: str) -> dict[
     return {key.removeprefix(prefix).split(":")[0]: to_us(start) for key, start in rows}
 
 
-def _write(connection: Connection, target: Target, rows: Sequence[Fields], new: bool) -> dict[FieldValue, FieldValue]:
+def _write(
+    connection: Connection, target: Target, rows: Sequence[Fields], new: bool
+) -> dict[doc.FieldValue, doc.FieldValue]:
     """Inserts or updates rows, which may each have other fields. Returns the id of each key."""
-    ids: dict[FieldValue, FieldValue] = {}
+    ids: dict[doc.FieldValue, doc.FieldValue] = {}
     if new:  # in one go and in the file's order, so that ids follow the file
         columns = {name for row in rows for name in row}
         rows = [dict.fromkeys(columns) | row for row in rows]

@@ -1,36 +1,37 @@
-"""The list of imports."""
+"""The list of imports, and the assets that imported registers have added."""
 
 from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from psycopg.rows import DictRow
 from psycopg.types.json import Jsonb
 
-from fieldrel.documents.imports import ImportCounts, Kind
-from fieldrel.store.database import Connection, one
+from fieldrel import documents as doc
+from fieldrel.store.database import Connection, Rows, one
 
 _COLUMNS = "id, kind, who, made_at, files, summary, undone_at, undone_by"
 
 
 class Import(NamedTuple):
     id: int
-    kind: Kind
+    kind: doc.Kind
     who: str
     made_at: datetime
     files: list[str]
-    summary: ImportCounts
+    summary: doc.ImportCounts
     undone_at: datetime | None
     undone_by: str | None
 
 
-def begin_import(connection: Connection, kind: Kind, who: str, files: Sequence[str]) -> Import:
+def begin_import(connection: Connection, kind: doc.Kind, who: str, files: Sequence[str]) -> Import:
     """The caller holds the import lock. Numbers are counted up, so that a dry run or a refusal uses none."""
     query = f"""INSERT INTO imports (id, kind, who, files)
                 SELECT coalesce(max(id), 0) + 1, %s, %s, %s FROM imports RETURNING {_COLUMNS}"""
     return Import(*one(connection.execute(query, [kind, who, list(files)])))
 
 
-def finish_import(connection: Connection, import_id: int, summary: ImportCounts) -> None:
+def finish_import(connection: Connection, import_id: int, summary: doc.ImportCounts) -> None:
     connection.execute("UPDATE imports SET summary = %s WHERE id = %s", [Jsonb(summary), import_id])
 
 
@@ -39,12 +40,10 @@ def find_import(connection: Connection, import_id: int) -> Import | None:
     return Import(*row) if row else None
 
 
-def page_of_imports(connection: Connection, q: str, limit: int | None, offset: int) -> tuple[list[Import], int]:
-    """Newest first, with the number that match."""
-    matching = "FROM imports WHERE strpos(lower(concat_ws(' ', kind, who, array_to_string(files, ' '))), lower(%s)) > 0"
-    q = q.replace("\0", "\ufffd")
-    rows = connection.execute(f"SELECT {_COLUMNS} {matching} ORDER BY id DESC LIMIT %s OFFSET %s", [q, limit, offset])
-    return [Import(*row) for row in rows], one(connection.execute(f"SELECT count(*) {matching}", [q]))[0]
+def page_of_imports(connection: Connection, paging: doc.Paging) -> doc.Page[DictRow]:
+    """Newest first."""
+    columns = "*, summary -> 'rows' AS rows, summary -> 'records' AS records"
+    return Rows("imports", "kind, who, files", "id DESC", columns=columns).page(connection, paging)
 
 
 def built_upon_by(connection: Connection, import_id: int) -> list[int]:
@@ -71,3 +70,16 @@ def repeating_after(connection: Connection, made: Import) -> list[int]:
 
 def mark_undone(connection: Connection, import_id: int, who: str) -> None:
     connection.execute("UPDATE imports SET undone_at = now(), undone_by = %s WHERE id = %s", [who, import_id])
+
+
+class RegisteredAsset(NamedTuple):
+    name: str
+    class_: str
+    description: str | None
+    in_service: datetime | None
+    retired: datetime | None
+
+
+def registered_assets(connection: Connection) -> list[RegisteredAsset]:
+    query = "SELECT name, class, description, in_service, retired FROM registered_assets ORDER BY name"
+    return [RegisteredAsset(*row) for row in connection.execute(query, binary=True)]

@@ -1,6 +1,6 @@
 """Work orders and their steps."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime, time, timedelta, tzinfo
 from decimal import Decimal
@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from psycopg import sql
 
+from fieldrel import documents as doc
 from fieldrel.clock import END_US, Window, to_us, to_us_or_none
 from fieldrel.derive.failures import Order
-from fieldrel.store.database import Connection, one
+from fieldrel.store.database import Connection, Rows, one
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,9 @@ class Step(NamedTuple):
 
 
 _COLUMNS = ", ".join(field.name for field in fields(WorkOrder)[:-1]) + (
-    ", (SELECT phase FROM order_steps s WHERE order_id = work_orders.id AND s.ended_at IS NULL)"
+    ", (SELECT phase FROM order_steps s WHERE order_id = work_orders.id AND s.ended_at IS NULL) AS phase"
 )
+ORDER_NUMBER = f"'{doc.ORDER_PREFIX}' || id"
 _ACTIVE = "status IN ('open', 'in_progress')"
 _BEGAN = "coalesce(started_at, due_at, created_at)"
 
@@ -72,37 +74,24 @@ def find_order(connection: Connection, order_id: int, *, lock: bool = False) -> 
 
 
 def list_orders(
-    connection: Connection,
-    window: Window,
-    *,
-    status: str | None,
-    type_: str | None,
-    asset: str | None,
-    text: str,
-    limit: int | None,
-    offset: int,
-) -> tuple[list[WorkOrder], int]:
-    """A page of the orders that were alive in `window`, active ones and then the newest first, and their number."""
+    connection: Connection, window: Window, paging: doc.Paging, status: str | None, type_: str | None, asset: str | None
+) -> doc.Page[WorkOrder]:
+    """Those that were alive in `window`: active ones, and then the newest first."""
     # An imported order may not say when it was closed, and its created_at is only the day of the import.
-    matching = f"""FROM work_orders
-        WHERE least({_BEGAN}, created_at) < %(end)s
-          AND ({_ACTIVE} OR greatest(started_at, ended_at, coalesce(closed_at, {_BEGAN})) >= %(start)s)
-          AND (%(status)s::text IS NULL OR status = %(status)s OR (%(status)s = 'active' AND {_ACTIVE}))
-          AND (%(type)s::text IS NULL OR type = %(type)s) AND (%(asset)s::text IS NULL OR asset = %(asset)s)
-          AND NOT EXISTS (
-              SELECT FROM unnest(%(words)s::text[]) AS word
-              WHERE strpos(lower(concat_ws(' ', 'FR-' || id, reference, asset, plan, description, failure_mode, cause,
-                                           action, technician, parts)), lower(word)) = 0)"""
-    values = {"start": window.start, "end": window.end, "status": status, "type": type_, "asset": asset}
-    asked = {**values, "words": text.split(), "limit": limit, "offset": offset}
-    rows = connection.execute(
-        f"""SELECT {_COLUMNS} {matching} ORDER BY {_ACTIVE} DESC, {_BEGAN} DESC, id DESC
-            LIMIT %(limit)s OFFSET %(offset)s""",
-        asked,
-        prepare=False,
-    )
-    page = [WorkOrder(*row) for row in rows]
-    return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]
+    where = f"""least({_BEGAN}, created_at) < %(end)s
+                AND ({_ACTIVE} OR greatest(started_at, ended_at, coalesce(closed_at, {_BEGAN})) >= %(start)s)
+                AND (%(status)s::text IS NULL OR status = %(status)s OR (%(status)s = 'active' AND {_ACTIVE}))
+                AND (%(type)s::text IS NULL OR type = %(type)s) AND (%(asset)s::text IS NULL OR asset = %(asset)s)"""
+    searched = f"{ORDER_NUMBER}, reference, asset, plan, description, failure_mode, cause, action, technician, parts"
+    rows = Rows("work_orders", searched, f"{_ACTIVE} DESC, {_BEGAN} DESC, id DESC", where, _COLUMNS)
+    page = rows.page(connection, paging, start=window.start, end=window.end, status=status, type=type_, asset=asset)
+    return doc.mapped(page, lambda row: WorkOrder(**row))
+
+
+def orders_behind(connection: Connection, failure_ids: Sequence[int]) -> list[WorkOrder]:
+    """Those that are not cancelled, oldest first."""
+    query = f"SELECT {_COLUMNS} FROM work_orders WHERE failure_id = ANY(%s) AND status <> 'cancelled' ORDER BY id"
+    return [WorkOrder(*row) for row in connection.execute(query, [list(failure_ids)])]
 
 
 def insert_order(connection: Connection, values: Mapping[str, object]) -> int | None:

@@ -4,8 +4,11 @@ from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from psycopg.rows import DictRow
+
+from fieldrel import documents as doc
 from fieldrel.clock import Window
-from fieldrel.store.database import Connection, Lock, one
+from fieldrel.store.database import Connection, Lock, Rows, one
 
 
 class Alert(NamedTuple):
@@ -101,19 +104,10 @@ def forget_alerts(connection: Connection, before: datetime, channels: Collection
     )
 
 
-def list_alerts(
-    connection: Connection, window: Window, *, kind: str | None, text: str, limit: int, offset: int
-) -> tuple[list[tuple[Alert, list[str], list[str]]], int]:
-    """A page, newest first, each with the channels that have it and those that wait for it; and the total."""
-    matching = """FROM alerts WHERE time >= %(start)s AND time < %(end)s AND (%(kind)s::text IS NULL OR kind = %(kind)s)
-                  AND strpos(lower(text), lower(%(text)s)) > 0"""
-    asked = {"start": window.start, "end": window.end, "kind": kind, "text": text, "limit": limit, "offset": offset}
+def list_alerts(connection: Connection, window: Window, paging: doc.Paging, kind: str | None) -> doc.Page[DictRow]:
+    """Newest first, each with the channels that have it and those that wait for it."""
     channels = "ARRAY(SELECT channel FROM alert_outbox WHERE alert_id = id AND delivered_at {} ORDER BY channel)"
-    rows = connection.execute(
-        f"""SELECT {channels.format("IS NOT NULL")}, {channels.format("IS NULL")}, {_ALERT} {matching}
-            ORDER BY position DESC LIMIT %(limit)s OFFSET %(offset)s""",
-        asked,
-        prepare=False,
-    )
-    page = [(Alert(*alert), delivered, pending) for delivered, pending, *alert in rows]
-    return page, one(connection.execute(f"SELECT count(*) {matching}", asked, prepare=False))[0]
+    columns = f"*, {channels.format('IS NOT NULL')} AS delivered_to, {channels.format('IS NULL')} AS waiting_for"
+    where = "time >= %(start)s AND time < %(end)s AND (%(kind)s::text IS NULL OR kind = %(kind)s)"
+    rows = Rows("alerts", "text", "position DESC", where, columns)
+    return rows.page(connection, paging, start=window.start, end=window.end, kind=kind)

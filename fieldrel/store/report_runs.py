@@ -1,18 +1,12 @@
 """Which scheduled reports have been made."""
 
 from datetime import date
-from typing import NamedTuple
 
-from fieldrel.clock import from_us, to_us
-from fieldrel.store.database import Connection, one
+from psycopg.rows import DictRow
 
-
-class ReportRun(NamedTuple):
-    name: str
-    due_on: date
-    tried_us: int
-    files: list[str] | None
-    error: str | None
+from fieldrel import documents as doc
+from fieldrel.clock import from_us
+from fieldrel.store.database import Connection, Rows, one
 
 
 def owed_since(connection: Connection, name: str) -> tuple[date | None, list[date]]:
@@ -41,12 +35,6 @@ def finish_run(connection: Connection, name: str, due_on: date, files: list[str]
     connection.execute(query, [files, error, name, due_on])
 
 
-def list_runs(connection: Connection, search: str, limit: int, offset: int) -> tuple[list[ReportRun], int]:
-    """A page of them, newest first, and how many there are."""
-    matching = "FROM report_runs WHERE strpos(lower(name), lower(%s)) > 0"
-    rows = connection.execute(
-        f"SELECT name, due_on, tried_at, files, error {matching} ORDER BY due_on DESC, name LIMIT %s OFFSET %s",
-        [search, limit, offset],
-    )
-    runs = [ReportRun(name, due_on, to_us(tried), files, error) for name, due_on, tried, files, error in rows]
-    return runs, one(connection.execute(f"SELECT count(*) {matching}", [search]))[0]
+def list_runs(connection: Connection, paging: doc.Paging) -> doc.Page[DictRow]:
+    columns = "name, due_on, tried_at, coalesce(files, '{}') AS files, error"
+    return Rows("report_runs", "name", "due_on DESC, name", columns=columns).page(connection, paging)

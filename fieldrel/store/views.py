@@ -1,12 +1,12 @@
 """What stands behind the SQL views: the documents that the scheduler publishes, and the role that may read them."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import psycopg
 from psycopg import sql
 from psycopg.types.json import Jsonb
 
+from fieldrel import documents as doc
 from fieldrel.clock import from_us
 from fieldrel.errors import ConflictError, FieldrelError
 from fieldrel.store.database import Connection
@@ -14,24 +14,22 @@ from fieldrel.store.database import Connection
 VIEWS = "fieldrel_views"
 _READER_MARK = "fieldrel: reads the views"
 
-Documents = Mapping[str, Mapping[str, Any]]
-"""By kind, then by name."""
 
-
-def publish(connection: Connection, period: str, as_of_us: int, documents: Documents) -> None:
+def publish(connection: Connection, period: str, as_of_us: int, documents: Mapping[str, Mapping[str, object]]) -> None:
+    """`documents` is by kind, then by name."""
     rows = [[kind, name, document] for kind, named in documents.items() for name, document in named.items()]
     connection.execute("LOCK published IN SHARE ROW EXCLUSIVE MODE")  # two schedulers overlap at a hand-over
     connection.execute("DELETE FROM published WHERE period = %s", [period])
     connection.execute(
         "INSERT INTO published SELECT %s, row ->> 0, row ->> 1, %s, row -> 2 FROM jsonb_array_elements(%s) AS row",
-        [period, from_us(as_of_us), Jsonb(rows)],
+        [period, from_us(as_of_us), Jsonb(rows, doc.as_json)],
     )
 
 
-def published(connection: Connection, period: str, within_s: float) -> dict[str, dict[str, Any]]:
+def published(connection: Connection, period: str, within_s: float) -> dict[str, dict[str, object]]:
     """The documents of a period that are no older than `within_s`."""
     query = "SELECT kind, name, document FROM published WHERE period = %s AND as_of > now() - %s * interval '1s'"
-    documents: dict[str, dict[str, Any]] = {}
+    documents: dict[str, dict[str, object]] = {}
     for kind, name, document in connection.execute(query, [period, within_s]):
         documents.setdefault(kind, {})[name] = document
     return documents

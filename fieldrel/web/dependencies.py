@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Path, Query, Request
 
+from fieldrel import documents as doc, service
 from fieldrel.clock import Window
 from fieldrel.service.admin.access import User
 from fieldrel.service.site import Site
@@ -16,6 +17,11 @@ def _site(request: Request) -> Site:
 
 
 CurrentSite = Annotated[Site, Depends(_site)]
+
+
+def _fresh_site(site: CurrentSite) -> Site:
+    service.catch_up_if_behind(site)
+    return site
 
 
 def _window(
@@ -38,12 +44,26 @@ def _needs(role: str) -> Callable[[Request], str]:
     return name_of_user
 
 
+def paging(default_limit: int | None, limits: range = range(1, 1001)) -> Callable[..., doc.Paging]:
+    def asked(
+        q: Search = "",
+        limit: Annotated[int | None, Query(ge=limits[0], le=limits[-1])] = default_limit,
+        offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    ) -> doc.Paging:
+        return doc.Paging(q, limit, offset)
+
+    return asked
+
+
+Search = Annotated[str, Query(max_length=200, description="Only the items that hold each of these words.")]
+First50 = Annotated[doc.Paging, Depends(paging(50))]
+First100 = Annotated[doc.Paging, Depends(paging(100))]
+AllByDefault = Annotated[doc.Paging, Depends(paging(None))]
+Confidence = Annotated[float | None, Query(gt=0, lt=1, description="Of the bounds. Default: the plant file's.")]
+FreshSite = Annotated[Site, Depends(_fresh_site)]
 AskedWindow = Annotated[Window, Depends(_window)]
 Viewer = Annotated[str, Depends(_needs("viewer"))]
 Maintainer = Annotated[str, Depends(_needs("maintainer"))]
 Admin = Annotated[str, Depends(_needs("admin"))]
 
-Limit = Annotated[int, Query(ge=1, le=1000)]
-Offset = Annotated[int, Query(ge=0, le=10**9)]
-Search = Annotated[str, Query(max_length=200)]
 RowId = Annotated[int, Path(ge=1, lt=2**63)]

@@ -1,25 +1,18 @@
 """`/metrics` for Prometheus, in base units. A figure that the data cannot give has no series."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import get_args
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from fieldrel.derive.states import State
-from fieldrel.service.figures.publishing import fresh_documents
-from fieldrel.service.pipeline.derivation import derivation_age_s
+from fieldrel import documents as doc, service
 from fieldrel.web.dependencies import CurrentSite, Viewer
 
 router = APIRouter(tags=["metrics"])
 
-_STATES = {
-    "asset": [state.name.lower() for state in State],
-    "system": ["up", "down", "unknown"],
-    "zone": ["in_range", "out_of_range", "not_required", "unknown"],
-}
 _HELP = {
     "derivation_age_seconds": "How far derivation is behind the clock.",
     "asset_state": "1 for the asset's present state.",
@@ -60,56 +53,61 @@ class _Figures(Collector):
             self._families[metric] = Metric(f"fieldrel_{metric.removesuffix('_total')}", _HELP[metric], kind)
         self._families[metric].add_sample(f"fieldrel_{metric}", labels, value)
 
-    def add_bounds(self, metric: str, bounds: Mapping[str, float | None], scale: float, /, **labels: str) -> None:
-        for bound, value in bounds.items():
+    def add_bounds(self, metric: str, estimate: doc.Estimate, scale: float, /, **labels: str) -> None:
+        for bound, value in (("lower", estimate["lower"]), ("value", estimate["value"]), ("upper", estimate["upper"])):
             self.add(metric, None if value is None else value * scale, **labels, bound=bound)
 
-
-def _add_present(figures: _Figures, now: Mapping[str, Mapping[str, Any]]) -> None:
-    for kind, states in _STATES.items():
-        for name, own in now.get(kind, {}).items():
-            for state in states:
-                figures.add(f"{kind}_state", own["state"] == state, **{kind: name}, state=state)
-    for name, own in now.get("system", {}).items():
-        figures.add("system_redundancy", own["redundancy"], system=name)
-    for name, own in now.get("zone", {}).items():
-        figures.add("zone_temperature_celsius", own["temperature_c"], zone=name)
-    for name, own in now.get("source", {}).items():
-        figures.add("source_healthy", own["healthy"], source=name)
-        figures.add("source_lag_seconds", own["lag_s"], source=name)
-        figures.add("source_reconnects_total", own["reconnects"], source=name)
+    def add_state(self, kind: str, name: str, present: str, states: Iterable[str]) -> None:
+        for state in states:
+            self.add(f"{kind}_state", present == state, **{kind: name}, state=str(state))
 
 
-def _add_history(figures: _Figures, history: Mapping[str, Mapping[str, Any]]) -> None:
-    for kind in ("asset", "class"):
-        for name, own in history.get(kind, {}).items():
-            figures.add("failures", own["failures"], kind=kind, name=name)
-            figures.add("open_failures", own["open_failures"], kind=kind, name=name)
+def _add_present(figures: _Figures, now: doc.PublishedNow) -> None:
+    for name, asset in now.get("asset", {}).items():
+        figures.add_state("asset", name, asset["state"], doc.AssetState)
+    for name, system in now.get("system", {}).items():
+        figures.add_state("system", name, system["state"], get_args(doc.SystemState))
+        figures.add("system_redundancy", system["redundancy"], system=name)
+    for name, zone in now.get("zone", {}).items():
+        figures.add_state("zone", name, zone["state"], doc.ZoneState)
+        figures.add("zone_temperature_celsius", zone["temperature_c"], zone=name)
+    for name, source in now.get("source", {}).items():
+        figures.add("source_healthy", source["healthy"], source=name)
+        figures.add("source_lag_seconds", source["lag_s"], source=name)
+        figures.add("source_reconnects_total", source["reconnects"], source=name)
+
+
+def _add_history(figures: _Figures, history: doc.PublishedFigures) -> None:
+    for kind, named in (("asset", history.get("asset", {})), ("class", history.get("class", {}))):
+        for name, own in named.items():
+            if doc.was_observed(own):
+                figures.add("failures", own["failures"], kind=kind, name=name)
+                figures.add("open_failures", own["open_failures"], kind=kind, name=name)
             figures.add("coverage_ratio", own["coverage"], kind=kind, name=name)
             figures.add_bounds("mtbf_seconds", own["mtbf_h"], 3600, kind=kind, name=name)
             figures.add_bounds("mttr_seconds", own["mttr_h"], 3600, kind=kind, name=name)
             figures.add_bounds("availability_ratio", own["availability"], 1, kind=kind, name=name)
     for name, own in history.get("class", {}).items():
         for figure, target in own["targets"].items():
-            for verdict in ("met", "missed", "not yet shown"):
-                labels = {"class": name, "figure": figure.removesuffix("_h"), "verdict": verdict}
+            for verdict in doc.Verdict:
+                labels = {"class": name, "figure": figure.removesuffix("_h"), "verdict": verdict.value}
                 figures.add("target_verdict", target["verdict"] == verdict, **labels)
-    for name, own in history.get("zone", {}).items():
-        figures.add("coverage_ratio", own["coverage"], kind="zone", name=name)
-        figures.add("zone_functional_availability_ratio", own["functional_availability"], zone=name)
-        figures.add_bounds("zone_net_x_factor", own["net_x_factor"], 1, zone=name)
-    for name, own in history.get("system", {}).items():
+    for name, zone in history.get("zone", {}).items():
+        figures.add("coverage_ratio", zone["coverage"], kind="zone", name=name)
+        figures.add("zone_functional_availability_ratio", zone["functional_availability"], zone=name)
+        figures.add_bounds("zone_net_x_factor", zone["net_x_factor"], 1, zone=name)
+    for name, system in history.get("system", {}).items():
         for view in ("design", "field", "observed"):
-            figures.add("system_unavailability_ratio", own[view]["unavailability"], system=name, view=view)
+            figures.add("system_unavailability_ratio", system[view]["unavailability"], system=name, view=view)
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 def prometheus_metrics(user: Viewer, site: CurrentSite, request: Request) -> Response:
     """Present states and the figures of all history, in Prometheus's text format."""
-    figures, documents = _Figures(), fresh_documents(site)
-    figures.add("derivation_age_seconds", derivation_age_s(site))
-    _add_present(figures, documents["now"])
-    _add_history(figures, documents["all"])
+    figures, (now, history) = _Figures(), service.fresh_documents(site)
+    figures.add("derivation_age_seconds", service.derivation_age_s(site))
+    _add_present(figures, now)
+    _add_history(figures, history)
     if scheduler := request.app.state.scheduler:
         for metric, counts in (("job_skips_total", scheduler.skipped), ("job_failures_total", scheduler.failed)):
             for job, count in dict(counts).items():

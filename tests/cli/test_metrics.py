@@ -1,4 +1,6 @@
+import os
 import re
+import subprocess
 import sys
 
 import pytest
@@ -55,3 +57,10 @@ def test_a_window_that_runs_on_long_after_the_orders_end_is_questioned(cli, data
     assert "no failure after 1999-06-01, and 69% of the running hours" in cli("metrics", "--to", "2020-01-01").out
     assert cli("report", "conformance", "--to", "2020-01-01", "-o", "report.html").code == 0
     assert "no failure after 1999-06-01" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.slow
+def test_a_name_that_the_terminal_cannot_show_is_escaped(write_plant):
+    plain_ascii = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [sys.executable, "-m", "fieldrel", "check", "-c", write_plant("site: {name: Liège}")]
+    assert rb"is valid: Li\xe8ge" in subprocess.run(command, env=plain_ascii, capture_output=True).stdout

@@ -43,8 +43,10 @@ def test_one_system_by_design(cli, write_plant, tmp_path):
     assert found["design"]["reliability"] == pytest.approx((1 - (1 - math.exp(-0.1)) ** 2) * math.exp(-0.01))
     assert found["analysis"]["curve"]["reliability"][-1] == pytest.approx(found["design"]["reliability"])
     assert found["analysis"]["cut_set_counts"] == {"1": 1, "2": 1}
-    printed = cli("rbd", "hall/A", "--design").out
-    assert all(text in printed for text in ("Tier II,", "blocked by: T.", "0.750 after 1 of 7", "p1.m2"))
+    printed = " ".join(cli("rbd", "hall/A", "--design").out.split())
+    assert all(
+        text in printed for text in ("Tier II This is an indication", "blocked by T ", "0.750 after 1 of 7", "p1.m2")
+    )
     assert cli("rbd", "cold", "--design", "--json").json["systems"]["cold"]["design"][
         "unavailability"
     ] == pytest.approx(4.9502e-5, rel=1e-4)
@@ -166,7 +168,7 @@ def test_the_api_gives_what_the_commands_do(cli, make_site):
         cli("what-if", "--rate", "gen=1/y", "--mttr", "tank=1h", "--json").json
     )
     assert get("/adequacy", load=2).json() == cli("adequacy", "--load", "2", "--json").json
-    assert "As observed" in cli("rbd", "hall/A").out
+    assert "hall/A Observed" in " ".join(cli("rbd", "hall/A").out.split())
     assert set(get("/figures", system="one").json()["systems"]["one"]) == {
         "design",
         "field",

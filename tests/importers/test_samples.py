@@ -177,4 +177,4 @@ def test_the_command_previews_saves_its_mapping_reports_progress_and_undoes(site
     done = cli("import", "samples", "log.csv", "--mapping", "m.yaml")
     assert (done.err, query(SAMPLES)) == ("log.csv: 1 rows, 100%\n", [("t", "07:00", "23.5", True)])
     assert "1 removed" in cli("import", "undo", "1").out
-    assert "undone by" in cli("import", "list").out
+    assert "Undone by" in cli("import", "list").out

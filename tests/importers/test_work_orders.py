@@ -3,10 +3,10 @@ import pytest
 from fieldrel.clock import Window
 from fieldrel.errors import ConflictError, FieldrelError
 from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.imports.exports import export_orders
 from fieldrel.service.imports.files import undo_import
-from fieldrel.service.orders.export import export_orders
 from fieldrel.service.orders.fields import NewOrder, OrderFields
-from fieldrel.service.orders.orders import create_order, edit_order
+from fieldrel.service.orders.orders import create_order, edit_order, list_orders
 
 pytestmark = pytest.mark.slow
 
@@ -164,7 +164,7 @@ def test_the_sites_own_export_reads_back_without_doubling(site, load, query):
     load("work-orders", "asset,date,description\nP-1,2024-02-01,=1+1")
     load("work-orders", "id,asset,start,end,repair_time\nA,P-1,2024-03-01 08:00,2024-03-01 09:00,20m")
     create_order(site, "fitter", NewOrder(asset="P-1", started_at="2024-04-01T08:00", description="-x"))
-    before, exported = query(WHOLE), export_orders(site, Window())
+    before, exported = query(WHOLE), export_orders(list_orders(site, Window())["items"])
     assert load("work-orders", exported)["records"] == {"new": 0, "updated": 0, "unchanged": 3}
     assert query(WHOLE) == before
     assert load("work-orders", exported.replace("'-x", "Seal"))["records"] == {"new": 0, "updated": 1, "unchanged": 2}

@@ -125,3 +125,9 @@ def test_a_password_written_in_the_file_is_refused_and_not_repeated(write_plant,
     with pytest.raises(PlantError, match=r"plant\.yaml:6: .*A secret is not written") as refused:
         load_plant(write_plant(f"sources:\n  ups:\n    {source}\n"))
     assert "hunter2" not in str(refused.value)
+
+
+def test_a_name_that_a_merge_key_brings_in_twice_is_refused_with_both_places(write_plant, tmp_path):
+    (tmp_path / "more.yaml").write_text("classes: {<<: {pump: {}}}")
+    with pytest.raises(PlantError, match=r"more.yaml:1: 'pump' is already defined at .*plant.yaml:2"):
+        load_plant(write_plant("include: [more.yaml]\nclasses: {pump: }"))

@@ -1,28 +1,16 @@
 import io
 import zipfile
 from datetime import datetime
+from operator import itemgetter
 from xml.etree import ElementTree
 
 import openpyxl
 import pytest
 
+from fieldrel.present.blocks import Facts, Heading, Notes, Table
+from fieldrel.present.cells import Cell, amount, count, fraction, moment
 from fieldrel.reports import pdf
-from fieldrel.reports.document import (
-    SIMULATED,
-    BarChart,
-    Facts,
-    Heading,
-    Imprint,
-    LineChart,
-    Mark,
-    Notes,
-    Paragraph,
-    Report,
-    Signatures,
-    Table,
-    fixed,
-    percent,
-)
+from fieldrel.reports.document import SIMULATED, BarChart, Imprint, LineChart, Report, Signatures
 from fieldrel.reports.webpage import write_html
 from fieldrel.reports.workbook import write_xlsx
 from tests.support.reporting import Page, pdf_text, sheets
@@ -42,13 +30,17 @@ AWKWARD = [
 ]
 
 
+def table(title, headings, rows):
+    return Table("key", title, {heading: itemgetter(index) for index, heading in enumerate(headings)}, items=rows)
+
+
 def everywhere(text):
     blocks = [
         Heading(text),
-        Paragraph(text),
+        text,
         Notes([text]),
-        Facts([(text, text)]),
-        Table(text, [text, "n"], [[text, 1], [Mark(text, "bad"), 2]]),
+        Facts("", {text: text}),
+        table(text, [text, "n"], [[text, count(1)], [Cell(text, tone="bad"), count(2)]]),
         BarChart(text, text, [(text, 1)]),
         LineChart(text, text, [text, "b"], [1, 2]),
         Signatures([text]),
@@ -81,8 +73,8 @@ def test_control_characters_and_endless_words_break_no_format():
 
 
 def test_a_spreadsheet_has_real_numbers_and_times_and_no_zero_for_the_unknown():
-    row = [datetime(2026, 3, 1, 8, 30), fixed(1234.5678), percent(0.99987), None, 7]
-    xlsx = write_xlsx(Report("T", "S", [Heading("History"), Table("", list("abcde"), [row])]), IMPRINT)
+    row = [moment(datetime(2026, 3, 1, 8, 30)), amount(1234.5678, digits=5), fraction(0.99987), amount(None), count(7)]
+    xlsx = write_xlsx(Report("T", "S", [Heading("History"), table("", list("abcde"), [row])]), IMPRINT)
     assert sheets(xlsx)["History 2"][-1] == [datetime(2026, 3, 1, 8, 30), 1234.5678, 0.99987, None, 7]
     shown = [cell.number_format for cell in list(openpyxl.load_workbook(io.BytesIO(xlsx))["History 2"])[-1][1:3]]
     assert shown == ["#,##0.0", "0.000%"]
@@ -96,7 +88,7 @@ def test_a_page_needs_nothing_from_elsewhere():
 
 
 def test_simulated_data_is_labelled_on_every_page_and_sheet():
-    report = Report("T", "S", [Heading("Rows"), Table("", ["n"], [[n] for n in range(120)])])
+    report = Report("T", "S", [Heading("Rows"), table("", ["n"], [[count(n)] for n in range(120)])])
     simulated = Imprint("Works", "Made today", simulated=True)
     text = pdf_text(pdf.write_pdf(report, simulated))
     assert text.count(SIMULATED) == text.count("Made today") > 1
@@ -107,7 +99,7 @@ def test_simulated_data_is_labelled_on_every_page_and_sheet():
 
 @pytest.mark.slow
 def test_a_pdf_says_where_it_cuts_a_long_table_and_a_spreadsheet_does_not_cut():
-    report = Report("T", "S", [Table("", ["n"], [[n] for n in range(pdf.MOST_ROWS + 1)])])
+    report = Report("T", "S", [table("", ["n"], [[count(n)] for n in range(pdf.MOST_ROWS + 1)])])
     assert "the first 2,000 of 2,001 rows" in pdf_text(pdf.write_pdf(report, IMPRINT))
     assert sheets(write_xlsx(report, IMPRINT))["T"][-1] == [2000]
 

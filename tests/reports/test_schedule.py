@@ -1,5 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
+from datetime import date, datetime
 from threading import Barrier
 
 import pytest
@@ -7,7 +7,7 @@ import pytest
 from fieldrel.clock import MINUTE_US, to_us
 from fieldrel.plant.document import PlantError
 from fieldrel.runtime.reports import run_due_reports
-from fieldrel.service.admin.report_runs import report_runs
+from fieldrel.service.admin.history import report_runs
 from tests.support.reporting import Page
 
 
@@ -68,7 +68,7 @@ def test_two_schedulers_make_it_once(make_site, caplog):
     with caplog.at_level("INFO", "fieldrel.runtime.reports"), ThreadPoolExecutor(2) as pool:
         list(pool.map(run, sites))
     assert caplog.text.count("is made") == 1
-    assert [run["due_on"] for run in report_runs(sites[0])["items"]] == ["2025-06-02"]
+    assert [run["due_on"] for run in report_runs(sites[0])["items"]] == [date(2025, 6, 2)]
 
 
 def test_one_that_cannot_be_written_is_shown_and_tried_again(make_site, tmp_path):

@@ -34,6 +34,19 @@ def levels(site, *steps):
     deliver(site, [("level", minute, value) for minute, value in steps])
 
 
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_a_command_that_read_an_older_plant_file_does_not_derive_with_it(make_site, write_plant, is_refused):
+    older = make_site(PLANT.replace("> 5", "> 88"))
+    site = make_site(PLANT)
+    levels(site, (0, 0), (10, 6), (20, 0))
+    catch_up(site, at(60))
+    before = sql(site, "SELECT id, started_at FROM failures")
+    if is_refused:
+        write_plant("assets: [")
+    catch_up(older, at(70))
+    assert sql(site, "SELECT id, started_at FROM failures") == before != []
+
+
 def test_a_changed_rule_derives_history_again_and_a_failure_keeps_its_id(make_site):
     site = make_site(PLANT)
     levels(site, (0, 0), (10, 6), (20, 0), (30, 7), (35, 9), (50, 0))
@@ -52,6 +65,7 @@ def test_an_asset_that_leaves_the_plant_and_returns_misses_nothing(make_site):
     catch_up(site, at(5))
     levels(site, (10, 6), (20, 0))
     catch_up(make_site(PLANT[: PLANT.index("assets")]), at(30))
+    make_site(PLANT)
     catch_up(site, at(40))
     assert record(site, 0, 40).failures == 1
 
@@ -87,14 +101,14 @@ def test_an_alarm_outlasts_a_gap_and_keeps_its_acknowledgement_when_late_data_mo
     levels(site, (0, 0), (10, 8), (20, None))
     catch_up(site, at(30))
     (alarm,) = list_alarms(site, Window(), active=True)["items"]
-    assert (alarm["severity"], alarm["raised_at"], alarm["cleared_at"]) == ("critical", "2026-01-01T00:10:00Z", None)
+    assert (alarm["severity"], alarm["raised_at"], alarm["cleared_at"]) == ("critical", moment(10), None)
     acknowledge_alarm(site, alarm["id"], "operator")
 
     levels(site, (5, 9), (25, 7))
     catch_up(site, at(40))
     (later,) = list_alarms(site, Window())["items"]
     assert (later["id"], later["acknowledged_by"]) == (alarm["id"], "operator")
-    assert (later["raised_at"], later["cleared_at"]) == ("2026-01-01T00:05:00Z", "2026-01-01T00:25:00Z")
+    assert (later["raised_at"], later["cleared_at"]) == (moment(5), moment(25))
 
 
 @on_both_servers

@@ -5,11 +5,11 @@ from collections import Counter
 
 import pytest
 
-from fieldrel.clock import Window
+from fieldrel.clock import Window, to_us, to_us_or_none
 from fieldrel.service.figures.records import asset_records
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store import series
-from fieldrel.store.failures import list_failures
+from fieldrel.store.failures import failures_before
 from tests.service import oracle
 from tests.support.history import at, between, deliver, minute_of, moment, sql
 from tests.support.marks import on_both_servers
@@ -108,8 +108,13 @@ def test_any_slices_and_order_give_the_rules_result_and_hours_add_up(make_site, 
         seen += len(outages)
         with site.database.snapshot() as connection:
             assert outages == [
-                (minute_of(f.started_us), minute_of(f.ended_us), f.standing == "counted", f.gap_by_us(at(LENGTH)) / 6e7)
-                for f in list_failures(connection, Window(), [name])
+                (
+                    minute_of(to_us(f.started_at)),
+                    minute_of(to_us_or_none(f.ended_at)),
+                    f.standing == "counted",
+                    f.gap_by_us(at(LENGTH)) / 6e7,
+                )
+                for f in failures_before(connection, Window().end, [name])
             ]
             for first, last in [(0, LENGTH), *(sorted(rng.sample(range(LENGTH), 2)) for _ in range(3))]:
                 record = asset_records(connection, site.plant, between(first, last), [name])[name]

@@ -9,9 +9,9 @@ from fastapi.testclient import TestClient
 from fieldrel.reports.document import Request
 from fieldrel.reports.making import make_report
 from fieldrel.service.pipeline.derivation import catch_up
-from fieldrel.service.safety.functions import safety
+from fieldrel.service.safety.functions import safety_in_use
 from fieldrel.web.app import create_app
-from tests.support.history import at, deliver, moment, sql
+from tests.support.history import as_sent, at, deliver, moment, sql
 
 pytestmark = pytest.mark.slow
 
@@ -47,7 +47,7 @@ def contactor(b10d="1369863", assumed="124800/y", count="counter: n, rolls_over_
 
 def guard(site, minute):
     catch_up(site, at(minute))
-    return safety(site)["safety_functions"]["guard"]
+    return as_sent(safety_in_use(site))["safety_functions"]["guard"]
 
 
 def alarms(site):
@@ -261,7 +261,9 @@ def test_the_cutting_machine_gives_the_published_comparison_with_no_database(cli
 def test_the_example_in_the_command_the_api_and_the_report(make_site, cli, tmp_path):
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".fieldrel"))
     site = make_site(tmp_path / "plant.yaml")
+    assert "As assumed: no use has been observed" in " ".join(cli("safety").out.split())
     assert cli("import", "samples", "samples.csv").code == 0
+    assert "As assumed" not in cli("safety").out
     client = TestClient(create_app(site), base_url="http://127.0.0.1")
     found = client.get("/api/v1/safety", params={"function": "guard"}).json()["safety_functions"]["guard"]
     assert found["parts"]["K1"]["real_cycles_per_year"] == pytest.approx(5 * 1440 * 365 / 7)

@@ -7,6 +7,7 @@ from fastapi.testclient import TestClient
 from scipy import stats
 
 from fieldrel.clock import Window
+from fieldrel.documents.lists import Paging
 from fieldrel.errors import FieldrelError, NotFoundError
 from fieldrel.service.figures.explain import explain_asset, explain_failure
 from fieldrel.service.figures.metrics import metrics
@@ -14,9 +15,9 @@ from fieldrel.service.figures.progression import progression
 from fieldrel.service.figures.statistics import statistics
 from fieldrel.service.orders.corrections import correct_failure
 from fieldrel.service.pipeline.derivation import catch_up
-from fieldrel.store.lives import failure_facts
+from fieldrel.store.failures import failure_facts
 from fieldrel.web.app import create_app
-from tests.support.history import at, between, deliver
+from tests.support.history import as_sent, at, between, deliver
 from tests.support.reporting import add_order
 
 pytestmark = pytest.mark.slow
@@ -90,7 +91,7 @@ def test_ages_are_running_hours_and_a_window_keeps_them(site):
 
 
 def test_periods_follow_the_local_calendar_and_add_up_to_the_metrics(site):
-    found = progression(site, ALL, class_="pump", period="month")["periods"]
+    found = as_sent(progression(site, ALL, class_="pump", period="month"))["periods"]
     assert [row["from"] for row in found[1:]] == ["2026-02-01T00:00:00+01:00", "2026-03-01T00:00:00+01:00"]
     assert [row["failures"] for row in found] == [2, 1, 0]
     assert found[0]["running_h"] == (743 - 5 - 3) + (743 - 100)
@@ -111,7 +112,7 @@ def test_explain_lists_what_does_not_count_and_says_why(site):
     assert not carried["counted"]
     assert "began before the window" in carried["reasons"][-1]
 
-    newest = explain_asset(site, "G", ALL, limit=1)["failures"]
+    newest = explain_asset(site, "G", ALL, Paging(limit=1))["failures"]
     assert (len(newest["items"]), newest["total"]) == (1, 3)
     correct_failure(site, newest["items"][0]["id"], "ada", "dismiss", "A test run")
     dismissed = explain_failure(site, newest["items"][0]["id"])
@@ -139,8 +140,8 @@ def test_explain_shows_the_rule_and_samples_of_the_worked_example(cli, database_
     ]
     printed = cli("explain", "P-101", *window).out
     assert "MTBF = 14.00 h / 2 counted = 7.000 h" in printed
-    assert "The rule 'p.fault' was true from 2026-01-01T06:00:00Z for at least 10 min." in printed
-    assert "bad (no value) at 2026-01-01T09:00:00Z" in cli("explain", "--failure", first["id"]).out
+    assert "The rule 'p.fault' was true from 2026-01-01 06:00:00 for at least 10 min." in printed
+    assert "bad (no value) at 2026-01-01 09:00:00" in cli("explain", "--failure", first["id"]).out
     assert "Did you mean 'P-101'?" in cli("explain", "P101").err
 
 

@@ -1,6 +1,5 @@
 """The four views, what-if and adequacy, on a record in a real database."""
 
-import json
 import math
 from random import Random
 
@@ -12,11 +11,10 @@ from fieldrel.clock import Window
 from fieldrel.service.figures.metrics import metrics
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.systems.adequacy import adequacy
-from fieldrel.service.systems.documents import system_drawing, systems_document
-from fieldrel.service.systems.figures import systems_now
+from fieldrel.service.systems.figures import system_drawing, systems_document, systems_now
 from fieldrel.service.systems.planning import planned_work_warnings
 from fieldrel.service.systems.what_if import what_if
-from tests.support.history import at, between, deliver, moment, sql
+from tests.support.history import as_sent, at, between, deliver, moment, sql
 
 PLANT = """
     sources:
@@ -54,14 +52,12 @@ def record(make_site):
 
 
 def views(site, name, window=None):
-    document = metrics(site, window or Window())
-    json.dumps(document, allow_nan=False)
-    return document["systems"][name]
+    return as_sent(metrics(site, window or Window()))["systems"][name]
 
 
 def now_at(site, minute):
     with site.database.snapshot() as connection:
-        return systems_now(connection, site.plant, at(minute))
+        return systems_now(connection, site.model, at(minute))
 
 
 def test_the_field_view_updates_each_class_and_names_what_moved_it(record):
@@ -148,7 +144,7 @@ def test_an_outage_on_the_edge_of_two_windows_counts_in_the_one_where_it_begins(
 @pytest.mark.slow
 def test_an_outage_that_ends_with_the_window_is_finished_in_it(record):
     site = record([("x", 60, 1), ("x", 120, 0)], 600)
-    document = metrics(site, between(0, 120))
+    document = as_sent(metrics(site, between(0, 120)))
     observed = document["systems"]["single"]["observed"]
     assert observed["mttr_h"] == document["assets"]["X"]["mttr_h"]["value"] == 1
     assert (observed["outages"][0]["to"], observed["hours"]["up"]) == ("2026-01-01T02:00:00Z", 1)
@@ -273,7 +269,7 @@ def plan(site, asset, first, last, status="open"):
 
 def warnings(site, asset, first, last):
     with site.database.snapshot() as connection:
-        return planned_work_warnings(connection, site.plant, asset, between(first, last))
+        return planned_work_warnings(connection, site.model, asset, between(first, last))
 
 
 def test_planned_work_is_weighed_with_other_work_and_what_is_down(record):
@@ -297,7 +293,7 @@ def test_planned_work_is_weighed_with_other_work_and_what_is_down(record):
 def test_what_if_cuts_the_window_where_other_work_begins(record):
     site = record([], 60)
     plan(site, "B", 300, 360)
-    found = what_if(site, out=["A"], start="2026-01-01T04:00", end="2026-01-01T08:00", rates=["ups=0.5/h"])
+    found = as_sent(what_if(site, out=["A"], start="2026-01-01T04:00", end="2026-01-01T08:00", rates=["ups=0.5/h"]))
     assert list(found["systems"]) == ["pair", "trio", "hall"]
     stretches = found["systems"]["pair"]["while_out"]
     assert [(view["horizon_h"], view["state"]) for view in stretches] == [(1, "up"), (1, "down"), (2, "up")]

@@ -8,10 +8,12 @@ from fieldrel.errors import NotFoundError
 from fieldrel.samples import Sample
 from fieldrel.service.figures import trends
 from fieldrel.service.figures.trends import trend
+from fieldrel.service.pipeline import rollups as rolling
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.pipeline.retention import apply_retention
 from fieldrel.store import rollups
 from fieldrel.store.samples import write_samples
+from tests.support.history import as_sent
 from tests.support.marks import on_both_servers
 
 START = 1_704_067_200 * SECOND_US  # 2024-01-01
@@ -68,7 +70,7 @@ def test_few_samples_are_shown_exactly_with_their_gaps(make_site):
     site = make_site(PLANT)
     store(site, [Sample("t", START, 20.0), Sample("t", START + HOUR_US, 21.0), Sample("mode", START, "OB")])
     window = Window(START, START + 70 * MINUTE_US)
-    found = trend(site, "t", window)
+    found = as_sent(trend(site, "t", window))
     assert found["time"] == [iso(START + minutes * MINUTE_US) for minutes in (0, 20, 60)]
     assert (found["value"], found["coverage"], found["unit"]) == ([20, None, 21], [1, 0, 1], "degC")
     assert trend(site, "mode", window)["text"] == ["OB", None]
@@ -93,7 +95,7 @@ def test_samples_and_rollups_give_the_same_buckets_however_far_rolling_has_come(
     store(site, samples)
     check("buckets")
     monkeypatch.setattr(trends, "_FEW_SAMPLES", 100)
-    monkeypatch.setattr(trends, "_SAMPLES_A_TICK", 150)
+    monkeypatch.setattr(rolling, "_SAMPLES_A_TICK", 150)
     check("hours")
     for _ in range(2):
         catch_up(site, START + 4 * DAY_US + 30 * MINUTE_US)
@@ -108,7 +110,7 @@ def test_samples_and_rollups_give_the_same_buckets_however_far_rolling_has_come(
 
 
 def test_only_completed_hours_are_rolled_up_a_slice_at_a_time(make_site, monkeypatch):
-    monkeypatch.setattr(trends, "_SAMPLES_A_TICK", 100)
+    monkeypatch.setattr(rolling, "_SAMPLES_A_TICK", 100)
     site = make_site(PLANT)
     store(site, [Sample("t", START + minute * MINUTE_US, 1.0) for minute in range(330)])
     counts = []
@@ -121,7 +123,7 @@ def test_only_completed_hours_are_rolled_up_a_slice_at_a_time(make_site, monkeyp
 
 
 def test_a_trend_outlives_its_samples(make_site, monkeypatch):
-    monkeypatch.setattr(trends, "_SAMPLES_A_TICK", 150)
+    monkeypatch.setattr(rolling, "_SAMPLES_A_TICK", 150)
     site, samples = make_site(PLANT + "    storage: {keep_samples: 2d}\n"), history("t", seed=5)
     store(site, samples)
     settle(site, START + 6 * DAY_US)

@@ -9,11 +9,12 @@ import pytest
 from fastapi.testclient import TestClient
 
 from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE
+from fieldrel.documents.lists import Paging
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.zones.detail import zone_charts, zone_detail, zone_excursions
 from fieldrel.service.zones.figures import zone_figures, zones_now
 from fieldrel.web.app import create_app
-from tests.support.history import at, between, deliver, moment, sql
+from tests.support.history import as_sent, at, between, deliver, moment, sql
 from tests.support.marks import on_both_servers
 
 pytestmark = pytest.mark.slow
@@ -47,7 +48,7 @@ def hall(make_site):
 
 
 def test_excursions_have_length_peak_degree_hours_and_the_assets_that_were_down(hall):
-    cold, hot = zone_excursions(hall, NAME, hall.window())["items"]
+    cold, hot = as_sent(zone_excursions(hall, NAME, hall.window()))["items"]
     assert hot == {
         "quantity": "temperature",
         "side": "high",
@@ -61,7 +62,7 @@ def test_excursions_have_length_peak_degree_hours_and_the_assets_that_were_down(
     assert (cold["side"], cold["ended_at"], cold["peak"], cold["assets_down"]) == ("low", None, 17, [])
     (cut,) = zone_excursions(hall, NAME, between(55, 65))["items"]
     assert (cut["hours"], cut["peak"]) == (pytest.approx(1 / 6), 28)
-    assert zone_excursions(hall, NAME, hall.window(), q="high")["total"] == 1
+    assert zone_excursions(hall, NAME, hall.window(), Paging("high"))["total"] == 1
 
 
 def test_detail_and_a_set_point_2_k_higher(hall):
@@ -77,7 +78,9 @@ def test_detail_and_a_set_point_2_k_higher(hall):
 
 def test_now_says_since_when_it_is_out_of_range(hall):
     with hall.database.snapshot() as connection:
-        now = {minute: zones_now(connection, hall.plant, at(minute))[NAME] for minute in (30, 120, 130, 210, 235)}
+        now = {
+            minute: as_sent(zones_now(connection, hall.plant, at(minute)))[NAME] for minute in (30, 120, 130, 210, 235)
+        }
     assert [(one["state"], one["since"] and one["since"][11:16]) for one in now.values()] == [
         ("in_range", None),
         ("out_of_range", "00:50"),

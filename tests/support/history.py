@@ -1,8 +1,10 @@
 """Made-up histories, told in minutes from 2026-01-01 UTC."""
 
+import json
 from datetime import UTC, datetime
 
 from fieldrel.clock import MINUTE_US, Window, from_us, to_us
+from fieldrel.documents.making import as_json
 from fieldrel.samples import Sample
 from fieldrel.store.samples import write_samples
 
@@ -36,3 +38,8 @@ def sql(site, statement, *values):
     with site.database.transaction() as connection:
         cursor = connection.execute(statement, values or None)
         return cursor.fetchall() if cursor.description else None
+
+
+def as_sent(document):
+    """A document as JSON gives it, with its times as text."""
+    return json.loads(as_json(document))

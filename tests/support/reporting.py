@@ -3,6 +3,7 @@
 import io
 import subprocess
 from html.parser import HTMLParser
+from itertools import takewhile, zip_longest
 
 import openpyxl
 
@@ -34,6 +35,12 @@ def sheets(xlsx):
             while row and row[-1] is None:
                 row.pop()
     return found
+
+
+def records(rows, first_heading):
+    """The first table of a sheet whose headings begin so: each row by its first cell, and each cell by its heading."""
+    start = next(index for index, row in enumerate(rows) if row[:1] == [first_heading] and len(row) > 1)
+    return {row[0]: dict(zip_longest(rows[start], row)) for row in takewhile(bool, rows[start + 1 :])}
 
 
 class Page(HTMLParser):

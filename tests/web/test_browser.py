@@ -61,7 +61,7 @@ def _a_fault_appears_and_its_order_is_worked_to_closure(demo, wall, phone):
         expect(phone.get_by_role("button", name=phase)).to_contain_text("since")
     demo.repair("UPS-A")
     expect(card).to_contain_text("Full redundancy")
-    expect(phone.locator("#facts-times")).to_contain_text("Back in service")
+    expect(phone.locator("#facts-summary")).to_contain_text("Back in service")
     phone.get_by_role("button", name="Save and close").tap()
     expect(phone.locator("#heading")).to_contain_text("Closed")
     order = demo.get(f"/api/v1{path}")

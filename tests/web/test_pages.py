@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from fieldrel.clock import MINUTE_US, Window
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import State
-from fieldrel.service.figures.fleet import thinned
+from fieldrel.service.figures.situation import thinned
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.wall_clock import now_us
 from tests.support.history import deliver
@@ -50,7 +49,7 @@ def test_the_overview_says_what_is_down_and_what_to_fix_first(works):
         ("A", "Restores redundancy of cooling"),
         ("spare", "In no system"),
     ]
-    assert [(row["System"], row["Now"]) for row in works.table("/systems", "systems")] == [
+    assert [(row["System"], row["State"]) for row in works.table("/systems", "systems")] == [
         ("feed", "Down"),
         ("drain", "Unknown"),
         ("cooling", "No redundancy left"),
@@ -62,7 +61,7 @@ def test_the_overview_says_what_is_down_and_what_to_fix_first(works):
 @pytest.mark.slow
 def test_a_correction_reaches_the_overviews_verdicts_at_once(works):
     def mtbf_h():
-        return float(works.table("/", "targets")[0]["Measured, h"])
+        return float(works.table("/", "targets")[0]["Measured"])
 
     before_h = mtbf_h()
     works.fill_in("/failures/1/correct", kind="external", why="The supply failed")
@@ -73,7 +72,7 @@ def test_an_asset_that_was_never_heard_has_dashes_with_reasons_and_no_zeros(work
     (row,) = works.table("/fleet", "assets", state="unknown")
     assert (row["Asset"], row["Now"], row["Failures"], row["Availability"]) == ("unheard", "Unknown", "", "")
     reasons = works.page("/asset", name="unheard").values("span", "title")
-    assert len(reasons) == 6
+    assert len(reasons) == 7
     assert all(reason.endswith(".") for reason in reasons)
 
 
@@ -83,14 +82,14 @@ def test_what_if_answers_whether_an_asset_may_be_taken_out(works):
     assert "No system in the plant file depends on this." in works.page("/what-if", out="spare").text
     assert "There is no asset 'b'. Did you mean 'B'?" in works.page("/what-if", out="b").text
     # A pair with rate 1/1000 h and an MTTR near 4 h is down less with a quicker repair.
-    row = works.table("/what-if", "changed", **{"class": "pump", "mttr": "1h", "system": "cooling"})[0]
-    assert float(row["Down a year, changed, h"]) < float(row["Down a year, h"]) / 10
+    as_is, changed = works.table("/what-if", "changed", **{"class": "pump", "mttr": "1h", "system": "cooling"})
+    assert float(changed["Down a year, h"]) < float(as_is["Down a year, h"]) / 10
 
 
 @pytest.mark.slow
 def test_what_if_does_not_say_that_a_system_down_or_unknown_depends_on_nothing(works):
     def depends_on(out, system):
-        return works.table("/what-if", "out", out=out, system=system)[0]["Would depend on"]
+        return works.table("/what-if", "out", out=out, system=system)[0]["Stopped by any one of"]
 
     assert (depends_on("A", "cooling"), depends_on("B", "cooling"), depends_on("A", "drain")) == ("B", "", "")
 
@@ -114,8 +113,8 @@ def test_figures_follow_the_range_and_lead_to_their_failures(make_site):
     visitor = Visitor(site)
     row = visitor.table("/fleet", "assets", **FIRST_DAY)[0]
     # Of 24 h, 4 are down in two failures and 2.4 are unknown.
-    figures = [float(row[heading]) for heading in ("Failures", "MTBF, h", "MTTR, h", "Availability", "Unknown time")]
-    assert figures == pytest.approx([2, 17.6 / 2, 2, 17.6 / 21.6, 0.1])
+    figures = [float(row[heading]) for heading in ("Failures", "MTBF, h", "MTTR, h", "Availability", "Coverage")]
+    assert figures == pytest.approx([2, 17.6 / 2, 2, 17.6 / 21.6, 0.9])
     page = visitor.page("/asset", name="A", **FIRST_DAY)
     assert "lane unknown" in page.values("i", "class")
     (link,) = {link for link in page.values("a", "href") if "asset=A" in link and link.startswith("/failures?")}

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.climate.envelopes import Envelope, Quantity
 from fieldrel.analytics.climate.moist_air import Numbers, relative_humidity
 from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, Exposure
@@ -26,7 +27,7 @@ def inlet_exposure(weather: Weather, rise_k: float = RISE_K) -> Exposure:
     return Exposure.of(np.maximum(weather.temperature_c + rise_k, ASHRAE_TABLE[0].inlet_c), weather.hours)
 
 
-def free_cooling(weather: Weather, envelope: Envelope, rise_k: float = RISE_K) -> dict[str, dict[str, float | None]]:
+def free_cooling(weather: Weather, envelope: Envelope, rise_k: float = RISE_K) -> dict[str, doc.FreeHours]:
     """The hours in which outdoor air keeps the inlet within each quantity's limits, and within all of them.
 
     Air that is too cold is warmed with return air, which does not change its dew point. The temperature alone so gives
@@ -48,7 +49,7 @@ def free_cooling(weather: Weather, envelope: Envelope, rise_k: float = RISE_K) -
     # Counting a hot hour as known where humidity is missing would leave a dry-bulb file with only its bad hours.
     verdicts["all"] = np.prod(list(verdicts.values()), axis=0)
 
-    def summary(verdict: Numbers) -> dict[str, float | None]:
+    def summary(verdict: Numbers) -> doc.FreeHours:
         known_h, free_h = float(weather.hours[np.isfinite(verdict)].sum()), float(weather.hours[verdict == 1].sum())
         return {"hours": free_h if known_h else None, "share": free_h / known_h if known_h else None}
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from fieldrel import documents as doc
 
 
 class XRow(NamedTuple):
@@ -27,11 +29,8 @@ ASHRAE_TABLE = (
     XRow(32.5, 1.27, 1.48, 1.69),
     XRow(35.0, 1.35, 1.55, 1.74),
 )
-_BAND = ("lower", "value", "upper")
 # Keeps a reading that is on a boundary but for the rounding of its unit on the cooler side of it.
 ROUNDING_K = 1e-4
-
-Bounds = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -61,14 +60,17 @@ def _factors(exposure: Exposure, table: Sequence[XRow], column: str) -> NDArray[
     return np.asarray(np.interp(exposure.inlet_c, inlets_c, factors))
 
 
-def net_x_factor(exposure: Exposure, table: Sequence[XRow] = ASHRAE_TABLE) -> Bounds:
+def net_x_factor(exposure: Exposure, table: Sequence[XRow] = ASHRAE_TABLE) -> doc.Estimate:
     """The time-weighted mean of the table, interpolated linearly, with its end values held outside it."""
-    if not len(exposure.hours):
-        return dict.fromkeys(_BAND)
-    return {column: float(np.average(_factors(exposure, table, column), weights=exposure.hours)) for column in _BAND}
+
+    def mean(column: str) -> float | None:
+        factors = _factors(exposure, table, column)
+        return float(np.average(factors, weights=exposure.hours)) if len(factors) else None
+
+    return {"lower": mean("lower"), "value": mean("value"), "upper": mean("upper")}
 
 
-def by_degree(exposure: Exposure, table: Sequence[XRow] = ASHRAE_TABLE) -> list[dict[str, float]]:
+def by_degree(exposure: Exposure, table: Sequence[XRow] = ASHRAE_TABLE) -> list[doc.Degree]:
     """Hours at each whole degree, a half going to the degree below. The contributions add up to the Net X-factor."""
     degrees, places = np.unique(np.ceil(exposure.inlet_c - 0.5 - ROUNDING_K).astype(int), return_inverse=True)
     hours = np.bincount(places, exposure.hours)
@@ -80,14 +82,14 @@ def by_degree(exposure: Exposure, table: Sequence[XRow] = ASHRAE_TABLE) -> list[
     ]
 
 
-def x_figures(exposure: Exposure, table: Sequence[XRow], base_failures_per_year: float | None) -> dict[str, Any]:
+def x_figures(exposure: Exposure, table: Sequence[XRow], base_failures_per_year: float | None) -> doc.XFigures:
     """The Net X-factor, and what it makes of the failures that the same equipment would have at a steady 20 degC."""
     net = net_x_factor(exposure, table)
 
-    def failures(less: float) -> Bounds:
-        if base_failures_per_year is None:
-            return dict.fromkeys(_BAND)
-        return {key: None if x is None else base_failures_per_year * (x - less) for key, x in net.items()}
+    def failures(less: float) -> doc.Estimate:
+        base, factors = base_failures_per_year, (net["lower"], net["value"], net["upper"])
+        lower, value, upper = (None if x is None or base is None else base * (x - less) for x in factors)
+        return {"lower": lower, "value": value, "upper": upper}
 
     return {
         "net_x_factor": net,
@@ -97,7 +99,7 @@ def x_figures(exposure: Exposure, table: Sequence[XRow], base_failures_per_year:
     }
 
 
-def x_notes(figures: dict[str, Any], table: Sequence[XRow]) -> list[str]:
+def x_notes(figures: doc.XFigures, table: Sequence[XRow]) -> list[str]:
     if not figures["hours_above_table"]:
         return []
     return [

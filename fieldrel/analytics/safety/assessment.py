@@ -4,11 +4,11 @@ import math
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
+from fieldrel import documents as doc
 from fieldrel.analytics.safety import formulas, levels
 from fieldrel.analytics.safety.formulas import Channel
-from fieldrel.analytics.safety.iso import IsoResult, iso_result
+from fieldrel.analytics.safety.iso import iso_result
 from fieldrel.analytics.safety.subsystem import DAILY_H, TIMELY_TESTS, RatedSubsystem, Subsystem, in_series
 from fieldrel.clock import YEAR_H
 
@@ -57,7 +57,7 @@ def _architecture_c_notes(subsystem: Subsystem, channel: Channel, pfhd: float) -
     return notes
 
 
-def _built(subsystem: Subsystem, duty: Duty) -> dict[str, Any]:
+def _built(subsystem: Subsystem, duty: Duty) -> doc.SubsystemLevels:
     channels = [in_series(parts) for parts in subsystem.channels]
     mission_h = min(duty.mission_h, subsystem.t10d_h)
     t1_h = min(mission_h, duty.proof_h or math.inf)
@@ -91,31 +91,23 @@ def _built(subsystem: Subsystem, duty: Duty) -> dict[str, Any]:
             "finds before a demand does."
         )
     fault_tolerance, sff = len(channels) - 1, subsystem.safe_failure_fraction(1.0 if timely else trte)
+    pfhd: doc.Pfhd = {"iec_62061": iec, "markov": markov, "iso_13849": iso.pfhd}
+    sil_cap = levels.sil_cap(sff, fault_tolerance, subsystem.well_tried)
     return {
-        "pfhd": {"iec_62061": iec, "markov": markov, "iso_13849": iso.pfhd},
-        "pfd_avg": pfd_avg,
-        "sil_cap": levels.sil_cap(sff, fault_tolerance, subsystem.well_tried),
-        **_iso_part(iso),
+        **_levels(pfhd, pfd_avg, sil_cap, iso.pl, notes + iso_notes, duty),
+        "category": iso.category,
+        "iso_mttfd_years": iso.mttfd_years,
+        "iso_published_pfhd": iso.published_pfhd,
         "fault_tolerance": fault_tolerance,
         "safe_failure_fraction": sff,
         "dc": in_series(subsystem.parts).dc,
         "mttfd_years": formulas.mttfd_years(max(channel.rate for channel in channels)),
         "mission_years": mission_h / YEAR_H,
         "trte": trte if len(channels) == 1 and channels[0].dc else None,
-        "notes": notes + iso_notes,
     }
 
 
-def _iso_part(iso: IsoResult) -> dict[str, Any]:
-    return {
-        "pl": iso.pl,
-        "category": iso.category,
-        "iso_mttfd_years": iso.mttfd_years,
-        "iso_published_pfhd": iso.published_pfhd,
-    }
-
-
-def _rated(subsystem: RatedSubsystem, duty: Duty) -> dict[str, Any]:
+def _rated(subsystem: RatedSubsystem, duty: Duty) -> doc.SubsystemLevels:
     sil: int | None = subsystem.sil
     pl, notes = subsystem.pl, []
     if sil and not pl:
@@ -124,13 +116,11 @@ def _rated(subsystem: RatedSubsystem, duty: Duty) -> dict[str, Any]:
         sil, notes = levels.matching_sil(pl), ["No SIL is stated for it, so it is held to the one that matches its PL."]
     elif not pl:
         sil, pl, notes = 3, "e", ["No SIL or PL is stated for it, so only its PFHD limits the level."]
+    pfhd: doc.Pfhd = {"iec_62061": subsystem.pfhd, "markov": subsystem.pfhd, "iso_13849": subsystem.pfhd}
+    pfd_avg = formulas.pfd_1oo1d(Channel(subsystem.pfhd), duty.proof_h) if duty.proof_h else None
     return {
-        "pfhd": dict.fromkeys(("iec_62061", "markov", "iso_13849"), subsystem.pfhd),
-        "pfd_avg": formulas.pfd_1oo1d(Channel(subsystem.pfhd), duty.proof_h) if duty.proof_h else None,
-        "sil_cap": sil,
-        **_iso_part(IsoResult(pl=levels.lowest((levels.pl_of(subsystem.pfhd), pl)))),
-        **dict.fromkeys(("fault_tolerance", "safe_failure_fraction", "dc", "mttfd_years", "mission_years", "trte")),
-        "notes": notes,
+        **doc.blank(doc.SubsystemLevels),
+        **_levels(pfhd, pfd_avg, sil, levels.lowest((levels.pl_of(subsystem.pfhd), pl)), notes, duty),
     }
 
 
@@ -138,16 +128,26 @@ def _total(values: list[float | None]) -> float | None:
     return None if None in values else sum(value for value in values if value is not None)
 
 
-def _with_sil(figures: dict[str, Any], duty: Duty) -> dict[str, Any]:
+def _levels(
+    pfhd: doc.Pfhd, pfd_avg: float | None, sil_cap: int | None, pl: str | None, notes: list[str], duty: Duty
+) -> doc.Levels:
     if duty.low_demand:
-        uncapped = levels.low_demand_sil_of(figures["pfd_avg"])
+        assert pfd_avg is not None  # low demand has a proof test
+        uncapped = levels.low_demand_sil_of(pfd_avg)
     else:
-        uncapped = levels.sil_of(max(figures["pfhd"]["iec_62061"], figures["pfhd"]["markov"]))
-    figures = {"sil": levels.lowest((uncapped, figures["sil_cap"])), "sil_uncapped": uncapped, **figures}
-    return figures | {"pl": None} if duty.low_demand else figures
+        uncapped = levels.sil_of(max(pfhd["iec_62061"], pfhd["markov"]))
+    return {
+        "sil": levels.lowest((uncapped, sil_cap)),
+        "sil_uncapped": uncapped,
+        "sil_cap": sil_cap,
+        "pl": None if duty.low_demand else pl,
+        "pfhd": pfhd,
+        "pfd_avg": pfd_avg,
+        "notes": notes,
+    }
 
 
-def assess(subsystems: Mapping[str, Subsystem | RatedSubsystem], duty: Duty) -> dict[str, Any]:
+def assess(subsystems: Mapping[str, Subsystem | RatedSubsystem], duty: Duty) -> doc.Assessment:
     """Subsystems add their PFHD, and the function's level is no higher than any of theirs.
 
     The SIL follows from the higher of the IEC 62061 and Markov figures. A level of None is no level at all.
@@ -155,12 +155,12 @@ def assess(subsystems: Mapping[str, Subsystem | RatedSubsystem], duty: Duty) -> 
     if duty.low_demand and not duty.proof_h:
         raise ValueError("Low demand needs a proof-test interval.")
     each = {
-        name: _with_sil(_built(one, duty) if isinstance(one, Subsystem) else _rated(one, duty), duty)
-        for name, one in subsystems.items()
+        name: _built(one, duty) if isinstance(one, Subsystem) else _rated(one, duty) for name, one in subsystems.items()
     }
-    pfhd = {
-        method: _total([one["pfhd"][method] for one in each.values()])
-        for method in ("iec_62061", "markov", "iso_13849")
+    pfhd: doc.Pfhd = {
+        "iec_62061": sum(one["pfhd"]["iec_62061"] for one in each.values()),
+        "markov": sum(one["pfhd"]["markov"] for one in each.values()),
+        "iso_13849": _total([one["pfhd"]["iso_13849"] for one in each.values()]),
     }
     pl = None if pfhd["iso_13849"] is None else levels.pl_of(pfhd["iso_13849"])
     pfd_avg = _total([one["pfd_avg"] for one in each.values()])
@@ -170,22 +170,16 @@ def assess(subsystems: Mapping[str, Subsystem | RatedSubsystem], duty: Duty) -> 
             "At low demand the SIL follows from PFDavg. PFHD and PL assume a demand at least yearly, and the "
             "cap on a subsystem built of parts is still IEC 62061's, which ends at SIL 3."
         )
-    figures = {
-        "pl": levels.lowest((pl, *(one["pl"] for one in each.values()))),
-        "sil_cap": levels.lowest(one["sil_cap"] for one in each.values()),
-        "pfhd": pfhd,
-        "pfd_avg": None if pfd_avg is None else min(pfd_avg, 1),
-        "low_demand": duty.low_demand,
-        "subsystems": each,
-        "notes": notes,
-    }
-    return _with_sil(figures, duty)
+    pl = levels.lowest((pl, *(one["pl"] for one in each.values())))
+    sil_cap = levels.lowest(one["sil_cap"] for one in each.values())
+    whole = _levels(pfhd, pfd_avg and min(pfd_avg, 1), sil_cap, pl, notes, duty)
+    return {**whole, "low_demand": duty.low_demand, "subsystems": each}
 
 
-def shortfalls(assessment: Mapping[str, Any], required_sil: int | None, required_pl: str | None) -> list[str]:
+def shortfalls(assessment: doc.Levels, required_sil: int | None, required_pl: str | None) -> list[str]:
     """How an assessment falls short of what is required, in words. Empty if it does not."""
     found = []
     for name, reached, required in (("SIL", assessment["sil"], required_sil), ("PL", assessment["pl"], required_pl)):
-        if required is not None and (reached is None or reached < required):
+        if required is not None and (reached is None or str(reached) < str(required)):  # each is one digit or letter
             found.append(f"{f'{name} {reached}' if reached else f'no {name}'} where {name} {required} is required")
     return found

@@ -8,8 +8,8 @@ from datetime import timedelta, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
+from fieldrel import documents as doc
 from fieldrel.clock import DAY_US, HOUR_US, from_us, to_us
-from fieldrel.documents.imports import FieldValue
 from fieldrel.errors import Advice, FieldrelError, Message, likely_fix
 from fieldrel.importers.cells.clock_columns import pair_clock_columns
 from fieldrel.importers.cells.numbers import NO_VALUE, NumberReader
@@ -232,7 +232,7 @@ class EntryFile:
             return parse_hours(cell[:100])
         unit_h = hours_in(number[1] or column_unit or "")
         if unit_h is None and number[0]:
-            raise ValueError(Message(f"{quoted(cell)} has no unit. Give ", Advice("unit", "h"), ", min, s or d."))
+            raise ValueError(Message(f"{quoted(cell)} has no unit. Give ", Advice("unit", "h", "min", "s", "d"), "."))
         return number[0] * (unit_h or 0)
 
     def outage(self, entry: Entry, start_field: str = "started_at") -> Outage | None:
@@ -260,7 +260,7 @@ class Record(NamedTuple):
 
     key: str
     row: int
-    fields: dict[str, FieldValue]
+    fields: dict[str, doc.FieldValue]
     assumed: frozenset[str] = frozenset()
     """Fields that the file does not give. They fill a new row, and never overwrite a stored one."""
 

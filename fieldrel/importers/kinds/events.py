@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from fieldrel.documents.imports import FieldValue
+from fieldrel import documents as doc
 from fieldrel.errors import Advice, FieldrelError, Message
 from fieldrel.importers.columns import Names, loose
 from fieldrel.importers.kinds.entries import Entry, EntryFile, Outage, Record, distinct, instant
@@ -103,7 +103,7 @@ def _events(file: EntryFile, assets: Names, as_alarm: bool, unended: Mapping[str
     return sorted(_paired(file, _switches(file, time, assets, as_alarm), unended), key=lambda event: event.row)
 
 
-def _fields(event: _Event, as_alarm: bool) -> dict[str, FieldValue]:
+def _fields(event: _Event, as_alarm: bool) -> dict[str, doc.FieldValue]:
     start, end = instant(event.outage.start_us), instant(event.outage.end_us)
     if as_alarm:
         name = event.name or (event.message or "")[:200]
@@ -121,7 +121,7 @@ def read_events(file: EntryFile, plant: Plant, as_alarm: bool, unended: Mapping[
             fate = "stay active" if as_alarm else "count for MTBF, and not for MTTR or down time,"
             file.outcome.warn(f"Events with no end {fate} until a later import ends them", event.row)
         fields = {"asset": event.asset, **_fields(event, as_alarm)}
-        known: dict[str, FieldValue] = {name: value for name, value in fields.items() if value is not None}
+        known: dict[str, doc.FieldValue] = {name: value for name, value in fields.items() if value is not None}
         records.append(Record(f"{EVENT_KEY}{event.series}:{event.outage.start_us}", event.row, known))
     fix = Message("Keep one, or tell them apart with ", _NAME_COLUMN, ".")
     return list(distinct(records, file.outcome, "event", fix))

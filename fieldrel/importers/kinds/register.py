@@ -1,6 +1,6 @@
 """An asset register: each asset's class and its time in service."""
 
-from fieldrel.documents.imports import FieldValue
+from fieldrel import documents as doc
 from fieldrel.errors import likely_fix
 from fieldrel.importers.columns import Names, loose
 from fieldrel.importers.kinds.entries import EntryFile, Record, distinct, instant
@@ -24,7 +24,7 @@ def read_register(file: EntryFile, plant: Plant, written: Plant) -> list[Record]
             file.outcome.ignore(entry.number, f"The plant file has '{name}', and the plant file wins.")
             continue
         class_ = classes.find(class_) or new_classes.setdefault(loose(class_), class_)
-        fields: dict[str, FieldValue] = {"class": class_, **{field: instant(us) for field, us in life.items()}}
+        fields: dict[str, doc.FieldValue] = {"class": class_, **{field: instant(us) for field, us in life.items()}}
         if description := entry.text("description"):
             fields["description"] = description
         records.append(Record(name, entry.number, fields))

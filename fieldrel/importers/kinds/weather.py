@@ -130,7 +130,7 @@ class _Column:
         units = set(map(temperature_unit, written))
         if None in units or len(units) > 1:
             why = f"{self.table.name}: the unit of '{self.header}' is unclear."
-            raise FieldrelError(why, " Give ", Advice("unit", "degC"), " or degF.")
+            raise FieldrelError(why, " Give ", Advice("unit", "degC", "degF"), ".")
         return next(iter(units), otherwise)
 
 

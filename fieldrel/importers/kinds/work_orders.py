@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import Counter
 
-from fieldrel.documents.imports import FieldValue
+from fieldrel import documents as doc
 from fieldrel.errors import Advice, Message
 from fieldrel.importers.columns import Names, fold, split_unit
 from fieldrel.importers.kinds.entries import Entry, EntryFile, Outage, Record, distinct, instant
@@ -97,9 +97,9 @@ def _outage(file: EntryFile, entry: Entry, kind: str | None) -> Outage | None:
 
 def _times(
     file: EntryFile, entry: Entry, kind: str | None, status: str, outage: Outage | None
-) -> dict[str, FieldValue]:
+) -> dict[str, doc.FieldValue]:
     dated = [name for name in ("due_at", "closed_at") if name in entry.moments]
-    fields: dict[str, FieldValue] = {name: instant(entry.moments[name].us) for name in dated}
+    fields: dict[str, doc.FieldValue] = {name: instant(entry.moments[name].us) for name in dated}
     if outage is None:
         if kind == "corrective" and status != "cancelled" and not entry.problems:
             entry.problems.append("It is corrective and has no date.")
@@ -126,11 +126,11 @@ def _warn(file: EntryFile, entry: Entry, kind: str | None, status: str, outage: 
         file.outcome.warn("Preventive orders in progress count as maintenance up to now", entry.number)
 
 
-def _fields(file: EntryFile, entry: Entry, assets: Names) -> dict[str, FieldValue]:
+def _fields(file: EntryFile, entry: Entry, assets: Names) -> dict[str, doc.FieldValue]:
     asset, kind = file.asset(entry, assets), _type(file, entry)
     outage = _outage(file, entry, kind)
     status = _status(entry) or ("closed" if outage or entry.moments.keys() & {"ended_at", "closed_at"} else "open")
-    fields: dict[str, FieldValue] = {
+    fields: dict[str, doc.FieldValue] = {
         "reference": _number(file, entry, "reference"),
         "asset": asset,
         "type": kind,
@@ -165,7 +165,7 @@ def read_work_orders(file: EntryFile, plant: Plant) -> list[Record]:
         file.outcome.warn("No column gives the type, so every order is taken as corrective: a failure.")
     assets, records = Names(plant.assets), []
     seen: Counter[str] = Counter()
-    served: dict[FieldValue, str] = {}
+    served: dict[doc.FieldValue, str] = {}
     for entry in file.entries(("started_at", "work_started_at", "ended_at", "due_at", "closed_at")):
         fields = _fields(file, entry, assets)
         notification, assumed = _number(file, entry, "notification"), _assumed(file, entry)

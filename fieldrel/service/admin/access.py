@@ -4,19 +4,18 @@ import hashlib
 import secrets
 from datetime import timedelta
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
-from fieldrel.clock import iso, to_us
+from fieldrel import documents as doc
 from fieldrel.errors import ConflictError, FieldrelError, NotFoundError, likely_fix, not_found
 from fieldrel.service.site import Site
-from fieldrel.store import access as stored
-from fieldrel.store import audit
+from fieldrel.store import access as stored, audit
 from fieldrel.store.database import Connection
 
-ROLES = ("viewer", "maintainer", "admin")
+ROLES: tuple[str, ...] = get_args(doc.Role)
 SESSION_LIFETIME = timedelta(days=30)
 _PASSWORD_LENGTHS = range(10, 1025)
 _ATTEMPT_PERIOD = timedelta(minutes=15)
@@ -63,9 +62,10 @@ def _check_user(connection: Connection, name: str) -> None:
         raise not_found("user", name, known)
 
 
-def list_users(site: Site) -> list[User]:
+def list_users(site: Site, paging: doc.Paging = doc.EVERYTHING) -> doc.Page[doc.Account]:
     with site.database.snapshot() as connection:
-        return [User(*entry) for entry in stored.users(connection).items()]
+        rows = [{"name": name, "role": role} for name, role in stored.users(connection).items()]
+    return doc.documents_of(doc.Account, paging.page(rows, dict.values), site.plant.site.zone)
 
 
 def add_user(site: Site, who: str, name: str, role: str, password: str) -> None:
@@ -107,12 +107,9 @@ def create_token(site: Site, who: str, user: str, label: str) -> tuple[int, str]
     return token_id, secret
 
 
-def list_tokens(site: Site) -> list[dict[str, Any]]:
+def list_tokens(site: Site, paging: doc.Paging = doc.EVERYTHING) -> doc.Page[doc.Token]:
     with site.database.snapshot() as connection:
-        return [
-            {"id": id_, "user": user, "label": label, "created_at": iso(to_us(created), site.plant.site.zone)}
-            for id_, user, label, created in stored.tokens(connection)
-        ]
+        return doc.documents_of(doc.Token, stored.tokens(connection, paging), site.plant.site.zone)
 
 
 def revoke_token(site: Site, who: str, token_id: int) -> None:
@@ -158,13 +155,3 @@ def identify(site: Site, secret: str, kind: Literal["session", "token"]) -> User
     with site.database.transaction() as connection:
         found = stored.holder(connection, _digest(secret), kind)
     return User(*found) if found else None
-
-
-def audit_trail(site: Site, subject: str | None, limit: int, offset: int) -> dict[str, Any]:
-    with site.database.snapshot() as connection:
-        entries, total = audit.trail(connection, subject, limit, offset), audit.count(connection, subject)
-    items = [
-        {"time": iso(time_us, site.plant.site.zone), "who": who, "action": action, "subject": about, "details": details}
-        for time_us, who, action, about, details in entries
-    ]
-    return {"items": items, "total": total}

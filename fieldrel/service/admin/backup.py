@@ -1,32 +1,21 @@
 """Backing a site up while it runs, and restoring it into an empty database of either kind."""
 
-import os
-import tempfile
 from pathlib import Path
 
 from fieldrel.errors import FieldrelError
+from fieldrel.host import whole_file
 from fieldrel.service.site import Site, open_database
 from fieldrel.store.backup import dump, load
 
 
 def back_up(site: Site, target: Path) -> dict[str, int]:
-    """The file appears only once it is whole. Only its owner may read it, since it holds password hashes."""
+    """Only its owner may read the file, since it holds password hashes."""
     if target.exists():
         raise FieldrelError(f"{target} is already there, and is left as it is. Give a new name.")
     if not target.parent.is_dir():
         raise FieldrelError(f"There is no folder {target.parent}.")
-    handle, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
-    try:
-        with os.fdopen(handle, "wb") as file, site.database.snapshot() as connection:
-            counts = dump(connection, file)
-            file.flush()
-            os.fsync(file.fileno())
-        Path(draft).rename(target)
-    except OSError as error:
-        raise FieldrelError(f"{target} could not be written: {error.strerror}.") from None
-    finally:
-        Path(draft).unlink(missing_ok=True)
-    return counts
+    with whole_file(target, 0o600) as file, site.database.snapshot() as connection:
+        return dump(connection, file)
 
 
 def restore(config: Path, source: Path) -> dict[str, int]:

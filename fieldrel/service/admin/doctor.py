@@ -4,10 +4,10 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
 
+from fieldrel import documents as doc
 from fieldrel.clock import SECOND_US
 from fieldrel.errors import FieldrelError, first_few
 from fieldrel.plant.loading import load_plant
@@ -26,34 +26,30 @@ _MOST_SKEW_S = 1
 _MOST_LAG_S = 30
 
 
-class Check(NamedTuple):
-    level: Literal["ok", "warning", "problem"]
-    topic: str
-    finding: str
-
-
-def examine(config: Path) -> Iterator[Check]:
+def examine(config: Path) -> Iterator[doc.Check]:
     try:
         plant = load_plant(config)
     except FieldrelError as error:
-        yield Check("problem", "plant file", str(error))
+        yield doc.Check("problem", "plant file", str(error))
         return
-    yield Check("ok", "plant file", f"{config} is valid.")
+    yield doc.Check("ok", "plant file", f"{config} is valid.")
     for secret in set(_secrets_in(plant)):
         try:
             secret.reveal()
         except LookupError as error:
-            yield Check("problem", "secrets", str(error))
+            yield doc.Check("problem", "secrets", str(error))
     yield _check_disk(data_folder(config), plant.storage.spool_cap)
     with ExitStack() as stack:
         try:
             site = stack.enter_context(open_site(config))
         except FieldrelError as error:
-            yield Check("problem", "database", str(error))
+            yield doc.Check("problem", "database", str(error))
             return
         yield from _check_database(site)
         for name, health in source_health(site).items():
-            yield Check("ok" if health["healthy"] else "warning", f"source {name}", health["problem"] or "It delivers.")
+            yield doc.Check(
+                "ok" if health["healthy"] else "warning", f"source {name}", health["problem"] or "It delivers."
+            )
         yield from _check_record(site)
 
 
@@ -65,52 +61,58 @@ def _secrets_in(value: object) -> Iterator[Secret]:
             yield from _secrets_in(part)
 
 
-def _check_disk(folder: Path, spool_cap: int) -> Check:
+def _check_disk(folder: Path, spool_cap: int) -> doc.Check:
     free = shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
-    said = f"{folder} has {free / 10**9:,.1f} GB free."
+    space = f"{folder} has {free / 10**9:,.1f} GB free."
     if free < _LEAST_FREE_BYTES:
-        return Check("problem", "disk", f"{said} Free some space, or set storage.keep_samples.")
+        return doc.Check("problem", "disk", f"{space} Free some space, or set storage.keep_samples.")
     if free < spool_cap:
-        return Check("warning", "disk", f"{said} That is less than storage.spool_cap.")
-    return Check("ok", "disk", said)
+        return doc.Check("warning", "disk", f"{space} That is less than storage.spool_cap.")
+    return doc.Check("ok", "disk", space)
 
 
-def _check_database(site: Site) -> Iterator[Check]:
+def _check_database(site: Site) -> Iterator[doc.Check]:
     with site.database.snapshot() as connection:
-        yield Check("ok", "database", f"{'Embedded ' if site.embedded else ''}{describe_server(connection)}.")
+        yield doc.Check("ok", "database", f"{'Embedded ' if site.embedded else ''}{describe_server(connection)}.")
         if not is_durable(connection):
-            yield Check("warning", "database", "fsync or synchronous_commit is off, so a power cut can lose readings.")
+            yield doc.Check(
+                "warning", "database", "fsync or synchronous_commit is off, so a power cut can lose readings."
+            )
         if site.plant.storage.compress_after and (reason := why_no_compression(connection)):
-            yield Check("warning", "database", f"storage.compress_after has no effect: {reason}.")
+            yield doc.Check("warning", "database", f"storage.compress_after has no effect: {reason}.")
         before_us, reached, after_us = now_us(), progress(connection), now_us()
     skew_s = max(before_us - reached.now_us, reached.now_us - after_us, 0) / SECOND_US
     if skew_s > _MOST_SKEW_S:
-        yield Check("problem", "clock", f"This machine and the database differ by {skew_s:,.1f} s. Run NTP on both.")
+        yield doc.Check(
+            "problem", "clock", f"This machine and the database differ by {skew_s:,.1f} s. Run NTP on both."
+        )
     else:
-        yield Check("ok", "clock", "This machine agrees with the database.")
+        yield doc.Check("ok", "clock", "This machine agrees with the database.")
     if reached.as_of_us is None or reached.now_us - reached.as_of_us > _MOST_LAG_S * SECOND_US:
-        yield Check("warning", "scheduler", "Nothing is being derived. Start `fieldrel run`.")
+        yield doc.Check("warning", "scheduler", "Nothing is being derived. Start `fieldrel run`.")
     else:
-        yield Check("ok", "scheduler", "Derivation is current.")
+        yield doc.Check("ok", "scheduler", "Derivation is current.")
 
 
-def _check_record(site: Site) -> Iterator[Check]:
+def _check_record(site: Site) -> Iterator[doc.Check]:
     plant = site.plant
     with site.database.snapshot() as connection:
         silent = points_without_samples(connection, plant.points)
         ordered = assets_with_orders(connection)
         refused = refused_samples(connection)
     if silent:
-        yield Check("warning", "points", f"No good sample yet: {first_few(sorted(silent))}. Try `fieldrel probe`.")
+        yield doc.Check("warning", "points", f"No good sample yet: {first_few(sorted(silent))}. Try `fieldrel probe`.")
     if strangers := ordered - plant.assets.keys():
-        yield Check(
+        yield doc.Check(
             "warning",
             "work orders",
             f"Orders name assets that the plant no longer has: {first_few(sorted(strangers))}.",
         )
     if undated := [name for name, a in plant.assets.items() if name in ordered and not a.rules and not a.in_service]:
-        yield Check(
+        yield doc.Check(
             "warning", "assets", f"Without in_service their failures are not counted: {first_few(sorted(undated))}."
         )
     if refused:
-        yield Check("warning", "samples", f"The database refused {refused:,}. See the table fieldrel.refused_samples.")
+        yield doc.Check(
+            "warning", "samples", f"The database refused {refused:,}. See the table fieldrel.refused_samples."
+        )

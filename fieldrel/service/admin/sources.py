@@ -1,9 +1,9 @@
 """The health of the live sources, from what their collectors last reported."""
 
 from collections import defaultdict
-from typing import Any
 
-from fieldrel.clock import SECOND_US, iso_or_none
+from fieldrel import documents as doc
+from fieldrel.clock import SECOND_US, local
 from fieldrel.ingest.interface import LiveSource
 from fieldrel.plant.model import Plant
 from fieldrel.samples import link_point
@@ -24,7 +24,7 @@ _NOT_COLLECTED = {
 }
 
 
-def source_health(site: Site) -> dict[str, dict[str, Any]]:
+def source_health(site: Site) -> dict[str, doc.SourceHealth]:
     """Each live source's state, last good reading, error, reconnects, lag, counts and spool."""
     plant = site.plant
     heard = defaultdict(list)
@@ -48,40 +48,39 @@ def _state(row: Heard) -> str:
     return "unattended" if row.silent_s > SILENT_S else row.source.state
 
 
-def _health(plant: Plant, name: str, settings: LiveSource, heard: list[Heard]) -> dict[str, Any]:
-    def when(time_us: int | None) -> str | None:
-        return iso_or_none(time_us, plant.site.zone)
-
+def _health(plant: Plant, name: str, settings: LiveSource, heard: list[Heard]) -> doc.SourceHealth:
+    zone = plant.site.zone
     row = min(heard, key=lambda row: _state(row) in _NOT_COLLECTED, default=None)
     state = _state(row) if row else "never_collected"
-    said = row.source if row else SourceReport(name, state, None, None, None, None, None, 0, 0, {})
+    report = row.source if row else SourceReport(name, state, None, None, None, None, None, 0, 0, {})
     attended = state not in _NOT_COLLECTED
     last_good_us = max((other.source.last_good_us for other in heard if other.source.last_good_us), default=None)
-    problem = _NOT_COLLECTED.get(state) or (row and row.collector.problem) or _problem(plant, settings, said)
+    problem = _NOT_COLLECTED.get(state) or (row and row.collector.problem) or _problem(plant, settings, report)
     lag_s = None
-    if row and attended and said.lag_us is not None and row.delivered_us:
+    if row and attended and report.lag_us is not None and row.delivered_us:
         waiting_us = max(0, row.seen_us - row.delivered_us) if row.collector.spool_samples else 0
-        lag_s = round((said.lag_us + waiting_us) / SECOND_US, 3)
+        lag_s = round((report.lag_us + waiting_us) / SECOND_US, 3)
     return {
+        "name": name,
         "protocol": settings.protocol,
         "points": len(settings.points),
         "state": state,
         "healthy": problem is None,
         "problem": problem,
-        "online": said.online if attended else None,
-        "last_good": when(last_good_us),
-        "error": said.error,
-        "error_at": when(said.error_us),
-        "reconnects": said.reconnects,
+        "online": report.online if attended else None,
+        "last_good": local(last_good_us, zone),
+        "error": report.error,
+        "error_at": local(report.error_us, zone),
+        "reconnects": report.reconnects,
         "lag_s": lag_s,
-        "readings": said.readings,
-        "counts": said.counts,
+        "readings": report.readings,
+        "counts": report.counts,
         "standbys": sum(_state(other) == "standby" for other in heard),
         "collector": row
         and {
             "id": row.collector.id,
             "host": row.collector.host,
-            "seen": when(row.seen_us),
+            "seen": local(row.seen_us, zone),
             "spool_samples": row.collector.spool_samples,
             "spool_bytes": row.collector.spool_bytes,
             "spool_cap_bytes": row.collector.spool_cap,
@@ -89,23 +88,23 @@ def _health(plant: Plant, name: str, settings: LiveSource, heard: list[Heard]) -
     }
 
 
-def _problem(plant: Plant, settings: LiveSource, said: SourceReport) -> str | None:
-    if said.state != "connected":
-        return said.error or "It is not connected yet."
-    if said.online is False:
-        return said.error or "The device does not answer."
+def _problem(plant: Plant, settings: LiveSource, report: SourceReport) -> str | None:
+    if report.state != "connected":
+        return report.error or "It is not connected yet."
+    if report.online is False:
+        return report.error or "The device does not answer."
     if not settings.points:
         return None
-    if said.last_good_us is None:
+    if report.last_good_us is None:
         return "It is connected, but no good reading has come."
     holds_us = [plant.holds_us[point] for point in settings.points]
-    age_us = now_us() - said.last_good_us - 2 * SECOND_US  # the report itself may be that old
+    age_us = now_us() - report.last_good_us - 2 * SECOND_US  # the report itself may be that old
     if all(hold_us is not None and age_us > hold_us for hold_us in holds_us):
         return "It is connected, but its last good reading is stale."
-    lag_us = said.lag_us or 0
+    lag_us = report.lag_us or 0
     if all(hold_us is not None and lag_us > hold_us for hold_us in holds_us):
         return (
             f"Its readings are {lag_us / SECOND_US:,.0f} s old when they arrive, and so already stale. "
             "Check the device's clock and time zone."
         )
-    return None if said.online else "It is connected, but nothing shows that the device is alive."
+    return None if report.online else "It is connected, but nothing shows that the device is alive."

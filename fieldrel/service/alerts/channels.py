@@ -13,6 +13,7 @@ from email.policy import SMTP
 from email.utils import formatdate
 from pathlib import Path
 
+from fieldrel import documents as doc
 from fieldrel.plant.alerts import Channel, Email, Webhook
 from fieldrel.plant.section import Secret
 from fieldrel.service.alerts.messages import Message
@@ -84,12 +85,13 @@ def _post(webhook: Webhook, message: Message) -> None:
     import httpx
 
     url = webhook.url if isinstance(webhook.url, str) else _revealed(webhook.url).strip()
-    headers = {"Idempotency-Key": message.id}
+    headers = {"Idempotency-Key": message.id, "Content-Type": "application/json"}
     if webhook.token:
         headers["Authorization"] = f"Bearer {_revealed(webhook.token).strip()}"
     verify = _trusting(webhook.ca_file) if webhook.ca_file else True
+    body = doc.as_json(message.document)
     # Streamed, so that the answer's body, whatever its size, is never read.
-    with httpx.stream("POST", url, json=message.document, headers=headers, timeout=TIMEOUT_S, verify=verify) as answer:
+    with httpx.stream("POST", url, content=body, headers=headers, timeout=TIMEOUT_S, verify=verify) as answer:
         if not answer.is_success:
             redirect = " Redirects are not followed." if answer.is_redirect else ""
             raise DeliveryError(f"The server answered HTTP {answer.status_code}.{redirect}")

@@ -3,10 +3,10 @@
 from fieldrel.clock import from_us
 from fieldrel.plant.alerts import AlertKind
 from fieldrel.plant.model import Plant
-from fieldrel.service.alerts.messages import stable_id
-from fieldrel.store import outbox
+from fieldrel.service.pipeline.tick import fingerprint
 from fieldrel.store.alert_episodes import Episode, announce_episode, begin_episode, end_episode, recent_episodes
 from fieldrel.store.database import Connection
+from fieldrel.store.outbox import Alert, post
 
 
 class Episodes:
@@ -54,8 +54,8 @@ class Episodes:
     def _announce(self, episode: Episode, state: str, time_us: int, text: str | None) -> None:
         if text is None or not episode.announced:
             return
-        key = stable_id(self._plant.site.name, episode.id, episode.started_us)
+        key = fingerprint(self._plant.site.name, episode.id, episode.started_us)
         kind, severity = episode.kind, episode.severity
-        alert = outbox.Alert(stable_id(key, state), key, kind, state, episode.subject, severity, text, from_us(time_us))
+        alert = Alert(fingerprint(key, state), key, kind, state, episode.subject, severity, text, from_us(time_us))
         channels = [name for name, channel in self._plant.alerts.channels.items() if channel.takes(kind, severity)]
-        outbox.post(self._connection, alert, channels)
+        post(self._connection, alert, channels)

@@ -1,4 +1,4 @@
-"""Alerts for failures and alarms. These have a start and an end, so one that came and went unseen is still told."""
+"""Alerts for failures and alarms. These have a start and an end, so one that came and went unseen is still sent."""
 
 from collections.abc import Collection
 from typing import Literal
@@ -60,13 +60,13 @@ def follow(tick: Tick, episodes: Episodes, kind: Kind, since_us: int) -> dict[st
             unmatched.append(trouble)
     for trouble in unmatched:
         planned = kind == "alarm" and _in_maintenance(tick, trouble)
-        if planned and trouble.ended_us is None:  # it is told if it outlasts the work
+        if planned and trouble.ended_us is None:  # it is announced if it outlasts the work
             continue
         silent = planned or not _is_live(tick, kind, trouble)
         text = None if silent else _beginning(kind, trouble)
-        # Late data can open again what was told as ended. The new episode then starts where the old one stopped.
-        told = [e.ended_us or 0 for e in episodes.ended(kind, trouble.subject) if _overlaps(trouble, e)]
-        episode = episodes.begin(kind, trouble.subject, trouble.severity, max([trouble.started_us, *told]), text)
+        # Late data can open again what was announced as ended. The new episode then starts where the old one stopped.
+        ends_us = [e.ended_us or 0 for e in episodes.ended(kind, trouble.subject) if _overlaps(trouble, e)]
+        episode = episodes.begin(kind, trouble.subject, trouble.severity, max([trouble.started_us, *ends_us]), text)
         if trouble.ended_us is not None:
             episodes.end(episode, trouble.ended_us, _ending(tick, kind, trouble))
         elif not silent:

@@ -1,27 +1,18 @@
 """One message to one channel: a single alert, or several as a group."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from fieldrel.clock import iso, to_us
+from fieldrel import documents as doc
 from fieldrel.plant.model import SiteSettings
+from fieldrel.service.pipeline.tick import fingerprint
 from fieldrel.store.outbox import Alert
-
-
-def stable_id(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
 def one_line(text: str) -> str:
     """Names are any text, and a line break in one must not start a header or pass for another alert."""
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
-
-
-def alert_document(alert: Alert, site: SiteSettings) -> dict[str, Any]:
-    return alert._asdict() | {"time": iso(to_us(alert.time), site.zone)}
 
 
 @dataclass(frozen=True)
@@ -31,7 +22,7 @@ class Message:
 
     @property
     def id(self) -> str:
-        return self.alerts[0].id if len(self.alerts) == 1 else stable_id(*(alert.id for alert in self.alerts))
+        return self.alerts[0].id if len(self.alerts) == 1 else fingerprint(*(alert.id for alert in self.alerts))
 
     @property
     def title(self) -> str:
@@ -54,11 +45,11 @@ class Message:
         return "\n".join(lines)
 
     @property
-    def document(self) -> dict[str, Any]:
+    def document(self) -> doc.WebhookBody:
         return {
             "id": self.id,
             "site": self.site.name,
             "simulated": self.site.simulated,
             "title": self.title,
-            "alerts": [alert_document(alert, self.site) for alert in self.alerts],
+            "alerts": [doc.document_of(doc.Alert, alert._asdict(), self.site.zone) for alert in self.alerts],
         }

@@ -8,7 +8,7 @@ from fieldrel.derive.states import State
 from fieldrel.errors import first_few
 from fieldrel.service.alerts.episodes import Episodes
 from fieldrel.service.pipeline.tick import Tick
-from fieldrel.service.systems.model import Scheme, schemes_of
+from fieldrel.service.systems.model import Scheme
 from fieldrel.service.systems.now import Condition, asset_states, assets_of, condition_of, now_view
 from fieldrel.store.timelines import states_at
 
@@ -18,11 +18,11 @@ def watch_systems(tick: Tick, episodes: Episodes, news_us: Mapping[str, int]) ->
     failed_us = {name: episode.started_us for name, episode in episodes.open("failure").items() if episode.announced}
     if not (episodes.open("redundancy") or episodes.open("system") or (failed_us and tick.plant.systems)):
         return
-    schemes = schemes_of(tick.plant)
+    schemes = tick.memory.model.schemes()
     states = asset_states(tick.connection, tick.plant, assets_of(schemes), tick.as_of_us)
-    if tick.memory.get("alerts_judged") == (states, failed_us) and not news_us:
+    if tick.memory.alerted_on == (states, failed_us) and not news_us:
         return
-    tick.memory["alerts_judged"] = states, failed_us
+    tick.memory.alerted_on = states, failed_us
     condition = condition_of(states)
     _clear(tick, episodes, schemes, condition)
     in_work = [name for name, state in states.items() if state == State.MAINTENANCE]
@@ -61,16 +61,16 @@ def _raise(
     *,
     fresh: bool,
 ) -> None:
-    """Tells only what would not be so without the `causes`, which leaves planned work and imports silent.
+    """Announces only what would not be so without the `causes`, which leaves planned work and imports silent.
 
-    A mere doubt is told with a `fresh` failure alone. Otherwise each restart or lost connection would raise one.
+    A mere doubt is announced with a `fresh` failure alone. Otherwise each restart or lost connection would raise one.
     """
     name, diagram, view = scheme.name, scheme.diagram, now_view(scheme, condition)
     if name in episodes.open("system") or diagram.redundancy(out.difference(causes)) < 0:
         return
-    said = f"Out: {first_few(view['down'])}." + (f" Unknown: {first_few(view['unknown'])}." if view["unknown"] else "")
+    lacks = f"Out: {first_few(view['down'])}." + (f" Unknown: {first_few(view['unknown'])}." if view["unknown"] else "")
     if diagram.redundancy(out) < 0:
-        episodes.begin("system", name, "critical", time_us, f"System {name} is down. {said}")
+        episodes.begin("system", name, "critical", time_us, f"System {name} is down. {lacks}")
         return
     if name in episodes.open("redundancy") or view["state"] == "down":
         return
@@ -84,8 +84,8 @@ def _raise(
     sure = worsened(out)
     if sure or (fresh and worsened(out.union(view["unknown"]))):
         if view["state"] == "unknown":
-            text = f"System {name} may be down. {said}"
+            text = f"System {name} may be down. {lacks}"
         else:
             lost = f"{'has' if sure else 'may have'} lost redundancy"
-            text = f"System {name} {lost}. {said} It now depends on {first_few(view['new_single_failures'])}."
+            text = f"System {name} {lost}. {lacks} It now depends on {first_few(view['new_single_failures'])}."
         episodes.begin("redundancy", name, "critical", time_us, text)

@@ -1,112 +1,99 @@
-"""The figures and state timelines of assets, worked out only for those that a page shows."""
+"""The figures of assets and classes. Every command, page and report gets them here, so all give the same answer."""
 
 import time
-from collections.abc import Collection, Mapping
-from functools import cached_property
-from typing import Any
-from weakref import WeakKeyDictionary
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-import numpy as np
-
+from fieldrel import documents as doc
+from fieldrel.analytics.field import Method, Requirements, field_figures
 from fieldrel.analytics.record import Record, pooled
 from fieldrel.clock import Window
-from fieldrel.derive.spans import Steps
-from fieldrel.derive.states import State
-from fieldrel.service.figures.doubts import silence_notes
-from fieldrel.service.figures.metrics import figures_of, method_of
+from fieldrel.plant.assets import Targets
+from fieldrel.plant.model import Plant
+from fieldrel.service.figures.doubts import orders_end_doubts
 from fieldrel.service.figures.records import asset_records
-from fieldrel.service.figures.scope import known_window
+from fieldrel.service.figures.scope import known_window, method_of
 from fieldrel.service.site import Site
-from fieldrel.service.systems.now import asset_states
-from fieldrel.store import audit
+from fieldrel.store.audit import last_entry_id
+from fieldrel.store.database import Connection
 from fieldrel.store.derivation import derived_window
-from fieldrel.store.timelines import state_changes
 
-Lanes = dict[str, list[tuple[float, float]]]
-"""For each state, the stretches in which it occurs, as fractions of the window."""
+_KEPT_PER_COST, _LONGEST_KEPT_S = 30, 15.0
 
 
 class Fleet:
-    """Some assets in a window."""
+    """Some assets in a window that does not pass `as_of`. Figures are worked out only for those that are asked for."""
 
-    def __init__(self, site: Site, window: Window, assets: Collection[str]) -> None:
-        self._site, self._plant, self.method = site, site.plant, method_of(site.plant)
-        with site.database.snapshot() as connection:
-            self.window = known_window(connection, window, assets)
-            """What is derived of the window, from the first time in service if it had no start."""
-            derived = derived_window(connection, window)
-            self.records: Mapping[str, Record] = asset_records(connection, self._plant, derived, assets)
-            self._silences = silence_notes(connection, self._plant, derived, self.records)
-            self._as_of_us = derived_window(connection, Window()).end_us
-
-    @cached_property
-    def states(self) -> dict[str, str]:
-        """Now, whatever the window."""
-        with self._site.database.snapshot() as connection:
-            found = asset_states(connection, self._plant, self.records, self._as_of_us)
-        return {name: state.name.lower() for name, state in found.items()}
-
-    def members(self) -> dict[str, list[str]]:
-        """By class. A class with none of these assets is left out."""
-        members: dict[str, list[str]] = {name: [] for name in self._plant.classes}
+    def __init__(
+        self, connection: Connection, plant: Plant, window: Window, assets: Collection[str], method: Method
+    ) -> None:
+        self.plant, self.window, self.method = plant, window, method
+        self.records = asset_records(connection, plant, window, assets)
+        self.members: dict[str, list[str]] = {name: [] for name in plant.classes}
         for name in self.records:
-            members[self._plant.assets[name].class_].append(name)
-        return {class_name: names for class_name, names in members.items() if names}
+            self.members[plant.assets[name].class_].append(name)
+        self.doubts = orders_end_doubts(connection, plant, window, assets, self.records)
 
-    def of_class(self, class_name: str) -> dict[str, Any]:
-        own = [record for name, record in self.records.items() if self._plant.assets[name].class_ == class_name]
-        figures = figures_of(self._plant, class_name, pooled(own), self.method)
-        if class_name in self._silences:
-            figures["notes"].insert(0, self._silences[class_name])
-        return figures
+    @classmethod
+    def of(cls, site: Site, window: Window, assets: Collection[str]) -> "Fleet":
+        """With no start, its window starts when the first of `assets` entered service."""
+        plant = site.plant
+        with site.database.snapshot() as connection:
+            return cls(connection, plant, known_window(connection, window, assets), assets, method_of(plant))
 
-    def record(self) -> Record:
-        return pooled(list(self.records.values()))
+    def record(self, assets: Iterable[str]) -> Record:
+        return pooled([self.records[name] for name in assets])
 
-    def asset(self, name: str) -> dict[str, Any]:
-        return figures_of(self._plant, self._plant.assets[name].class_, self.records[name], self.method)
+    def of_asset(self, name: str) -> doc.Figures:
+        asset = self.plant.assets[name]
+        return self._figures(asset.class_, self.records[name], from_orders=not asset.rules)
 
-    def timelines(self, assets: Collection[str], columns: int) -> dict[str, Lanes]:
-        with self._site.database.snapshot() as connection:
-            changes = state_changes(connection, assets, self.window)
-        return {name: thinned(steps, self.window, columns) for name, steps in changes.items()}
+    def of_class(self, name: str) -> doc.ClassFigures:
+        in_service = sum(self.records[asset].in_service_h > 0 for asset in self.members[name])
+        figures = self._figures(name, self.record(self.members[name]), from_orders=True)
+        return {**figures, "assets_in_service": in_service}
+
+    def _figures(self, class_name: str, record: Record, *, from_orders: bool) -> doc.Figures:
+        targets, design = self.plant.classes[class_name].targets, self.plant.classes[class_name].design
+        requirements = Requirements(targets.mtbf, targets.mttr, targets.mrt, targets.availability)
+        figures = field_figures(record, self.method, requirements, design.mttr_h)
+        doubts = [self.doubts[class_name]] if from_orders and record.running_h and class_name in self.doubts else []
+        return {**figures, "doubts": doubts, "notes": [*(doubt["message"] for doubt in doubts), *figures["notes"]]}
 
 
-_KEPT_PER_COST, _LONGEST_KEPT_S = 30, 15.0
-_judged: WeakKeyDictionary[Site, dict[str, tuple[float, object, dict[str, dict[str, Any]]]]] = WeakKeyDictionary()
+def contract_figures(connection: Connection, plant: Plant, window: Window) -> dict[str, doc.ClassFigures]:
+    """Of the classes that have targets and assets."""
+    judged = {name for name, settings in plant.classes.items() if settings.targets != Targets()}
+    if not (assets := [name for name, asset in plant.assets.items() if asset.class_ in judged]):
+        return {}
+    fleet = Fleet(connection, plant, window, assets, method_of(plant))
+    return {name: fleet.of_class(name) for name, members in fleet.members.items() if members}
 
 
-def judged_classes(site: Site, window: Window, range_name: str) -> dict[str, dict[str, Any]]:
-    """The figures of the classes that have targets, for screens that ask every few seconds.
+class KeptFigures(NamedTuple):
+    until_s: float
+    plant: Plant
+    last_change: int
+    classes: dict[str, doc.ClassFigures]
+
+
+def judged_classes(site: Site, window: Window, range_name: str) -> dict[str, doc.ClassFigures]:
+    """`contract_figures`, for screens that ask every few seconds.
 
     They are kept under `range_name` for 30 times what they took to work out, and at most 15 s. A change by a
     person, or to the plant, ends that at once.
     """
     plant, began_s = site.plant, time.monotonic()
     with site.database.snapshot() as connection:
-        version = plant, audit.trail(connection, limit=1)
-    kept = {name: entry for name, entry in _judged.get(site, {}).items() if entry[0] > began_s and entry[1] == version}
-    if range_name not in kept:
-        judged = {name for name, own in plant.classes.items() if any(own.targets.model_dump().values())}
-        fleet = Fleet(site, window, [name for name, asset in plant.assets.items() if asset.class_ in judged])
-        figures = {name: fleet.of_class(name) for name in fleet.members()}
-        lasts_s = min(_LONGEST_KEPT_S, _KEPT_PER_COST * (time.monotonic() - began_s))
-        kept[range_name] = began_s + lasts_s, version, figures
-        _judged[site] = kept
-    return kept[range_name][2]
-
-
-def thinned(steps: Steps, window: Window, columns: int) -> Lanes:
-    """A state is drawn in each of the `columns` in which it occurs at all, so no failure or gap is too short to see."""
-    if window.end_us <= window.start_us:
-        return {}
-    edges = (np.append(steps.times_us, window.end_us) - window.start_us) / (window.end_us - window.start_us) * columns
-    lanes = {}
-    for state in State:
-        own = np.flatnonzero((steps.codes == state) & (np.diff(edges) > 0))
-        if len(own) and state != State.OUT_OF_SERVICE:
-            starts, ends = np.floor(edges[own]) / columns, np.ceil(edges[own + 1]) / columns
-            apart = starts[1:] > ends[:-1]
-            firsts, lasts = starts[np.append(True, apart)], ends[np.append(apart, True)]
-            lanes[state.name.lower()] = list(zip(firsts.tolist(), lasts.tolist(), strict=True))
-    return lanes
+        last_change = last_entry_id(connection)
+        current = {
+            name: kept
+            for name, kept in site.kept_figures.items()
+            if kept.until_s > began_s and kept.plant is plant and kept.last_change == last_change
+        }
+        if range_name not in current:
+            classes = contract_figures(connection, plant, derived_window(connection, window))
+            lasts_s = min(_LONGEST_KEPT_S, _KEPT_PER_COST * (time.monotonic() - began_s))
+            current[range_name] = KeptFigures(began_s + lasts_s, plant, last_change, classes)
+            site.kept_figures = current
+    return current[range_name].classes

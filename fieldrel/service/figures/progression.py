@@ -1,36 +1,36 @@
 """MTBF and MTTR over time, with their bounds: period by period, and as the record has grown."""
 
 from bisect import bisect_right
+from collections.abc import Collection
 from datetime import date, datetime, time, timedelta, tzinfo
-from typing import Any, Literal
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.bounds import Method, exponential_mean, mean_length
-from fieldrel.clock import Window, iso, to_us
+from fieldrel.clock import Window, to_us
 from fieldrel.errors import FieldrelError, likely_fix
 from fieldrel.plant.model import Plant
-from fieldrel.service.figures.metrics import method_of
-from fieldrel.service.figures.scope import chosen_assets, ends_of, known_window, watched_from_us
+from fieldrel.service.figures.doubts import orders_end_doubts
+from fieldrel.service.figures.scope import chosen_assets, ends_of, known_window, method_of, watched
 from fieldrel.service.site import Site
 from fieldrel.store.database import Connection
-from fieldrel.store.lives import ages_h, failure_facts
+from fieldrel.store.failures import ages_h, failure_facts
 
-Period = Literal["day", "week", "month", "quarter", "year"]
 MOST_PERIODS = 400
 _USUAL_PERIODS = 36
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_HOURS: dict[Period, int] = {"day": 24, "week": 168, "month": 730, "quarter": 2190, "year": 8760}
+_HOURS: dict[doc.CalendarUnit, int] = {"day": 24, "week": 168, "month": 730, "quarter": 2190, "year": 8760}
 
 
-def period_named(text: str) -> Period:
+def period_named(text: str) -> doc.CalendarUnit:
     for period in _HOURS:
         if period == text:
             return period
     raise FieldrelError(f"There is no period '{text}'.{likely_fix(text, _HOURS)}")
 
 
-def period_start(day: date, period: Period, later: int = 0) -> date:
+def period_start(day: date, period: doc.CalendarUnit, later: int = 0) -> date:
     """The first day of the period that holds `day`, or of one that many periods later. Weeks start on Monday."""
     if period == "day":
         return day + timedelta(days=later)
@@ -44,7 +44,7 @@ def midnight_us(day: date, zone: tzinfo) -> int:
     return to_us(datetime.combine(day, time(), zone))
 
 
-def _edges_us(window: Window, period: Period, zone: tzinfo) -> list[int]:
+def _edges_us(window: Window, period: doc.CalendarUnit, zone: tzinfo) -> list[int]:
     edges, first = [window.start_us], window.start.astimezone(zone).date()
     while edges[-1] < window.end_us:
         edges.append(min(window.end_us, midnight_us(period_start(first, period, len(edges)), zone)))
@@ -57,38 +57,36 @@ def progression(
     *,
     asset: str | None = None,
     class_: str | None = None,
-    period: Period | None = None,
+    period: doc.CalendarUnit | None = None,
     confidence: float | None = None,
-) -> dict[str, Any]:
+) -> doc.Progression:
     """For an asset or a class. Periods follow the site's calendar; by default there are up to 36 of them.
 
     A failure belongs to the period in which it began, and enters its MTTR if it is finished by the window's end.
     """
+    if asset is None and class_ is None:
+        raise FieldrelError("Name an asset or a class.")
+    plant = site.plant
+    method, assets = method_of(plant, confidence), chosen_assets(plant, asset, class_)
     with site.database.snapshot() as connection:
-        return progression_in(connection, site.plant, window, asset, class_, period, confidence)
+        return progression_of(connection, plant, known_window(connection, window, assets), assets, method, period)
 
 
-def progression_in(
+def progression_of(
     connection: Connection,
     plant: Plant,
     window: Window,
-    asset: str | None = None,
-    class_: str | None = None,
-    period: Period | None = None,
-    confidence: float | None = None,
-) -> dict[str, Any]:
-    """`progression`, within the caller's snapshot."""
-    if asset is None and class_ is None:
-        raise FieldrelError("Name an asset or a class.")
-    method, assets, zone = method_of(plant, confidence), chosen_assets(plant, asset, class_), plant.site.zone
-    window = known_window(connection, window, assets)
+    assets: Collection[str],
+    method: Method,
+    period: doc.CalendarUnit | None = None,
+) -> doc.Progression:
     if period is None:
         fitting = [one for one, hours in _HOURS.items() if window.hours <= _USUAL_PERIODS * hours]
         period = fitting[0] if fitting else "year"
     if window.hours > MOST_PERIODS * _HOURS[period]:
         raise FieldrelError(f"The window holds over {MOST_PERIODS} {period}s. Choose a longer period.")
-    edges_us = _edges_us(window, period, zone)
-    starts_us = watched_from_us(connection, plant, window, assets)
+    edges_us = _edges_us(window, period, plant.site.zone)
+    starts_us = {name: span.start_us for name, span in watched(connection, plant, window, assets).items()}
     asks = [(name, max(start_us, edge_us)) for name, start_us in starts_us.items() for edge_us in edges_us]
     running_h = np.diff(np.reshape(ages_h(connection, asks), (len(assets), len(edges_us)))).sum(axis=0).tolist()
 
@@ -100,22 +98,28 @@ def progression_in(
         if failure.down_h is not None and not failure.is_open:
             lengths_h[index].append(failure.down_h)
 
-    periods = []
+    periods: list[doc.PeriodFigures] = []
     so_far_h: list[float] = []
     for index, own_h in enumerate(lengths_h):
         so_far_h += own_h
         periods.append(
             {
-                "from": iso(edges_us[index], zone),
-                "to": iso(edges_us[index + 1], zone),
+                **ends_of(Window(edges_us[index], edges_us[index + 1]), plant),
                 **_figures(running_h[index], counts[index], own_h, method),
                 "cumulative": _figures(sum(running_h[: index + 1]), sum(counts[: index + 1]), so_far_h, method),
             }
         )
-    return {**ends_of(window, plant), "confidence": method.confidence, "period": period, "periods": periods}
+    doubts = orders_end_doubts(connection, plant, window, assets)
+    return {
+        **ends_of(window, plant),
+        "confidence": method.confidence,
+        "period": period,
+        "periods": periods,
+        "doubts": list(doubts.values()),
+    }
 
 
-def _figures(running_h: float, failures: int, lengths_h: list[float], method: Method) -> dict[str, Any]:
+def _figures(running_h: float, failures: int, lengths_h: list[float], method: Method) -> doc.MeanTimes:
     return {
         "running_h": running_h,
         "failures": failures,

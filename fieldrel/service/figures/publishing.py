@@ -1,8 +1,10 @@
 """Keeping current the figures that the SQL views and Prometheus serve."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import cast
 
-from fieldrel.clock import DAY_US, Window, iso_or_none
+from fieldrel import documents as doc
+from fieldrel.clock import DAY_US, Window, from_us_or_none
 from fieldrel.errors import FieldrelError
 from fieldrel.service.admin.sources import source_health
 from fieldrel.service.figures.metrics import metrics
@@ -14,24 +16,22 @@ from fieldrel.store.derivation import progress
 from fieldrel.store.timelines import states_at
 
 _PERIOD_DAYS = {"30d": 30, "1y": 365, "all": None}
-_KINDS = {"asset": "assets", "class": "classes", "zone": "zones", "system": "systems"}
-_OLDEST_S = {"now": 60, "all": 900}
 
 
 def publish_state(site: Site) -> None:
-    plant, sources = site.plant, source_health(site)
+    model, plant, sources = site.model, site.plant, source_health(site)
     with site.database.snapshot() as connection:
         if (as_of_us := progress(connection).as_of_us) is None:
             return
         about = {**plant.site.model_dump(), "confidence": plant.statistics.confidence}
-        documents = {
+        documents: dict[str, Mapping[str, object]] = {
             "site": {plant.site.name: about},
             "asset": {
-                name: {"state": state.name.lower(), "since": iso_or_none(since_us)}
+                name: {"state": state.term, "since": from_us_or_none(since_us)}
                 for name, (state, since_us) in states_at(connection, plant.assets, as_of_us).items()
             },
             "zone": zones_now(connection, plant, as_of_us),
-            "system": systems_now(connection, plant, as_of_us),
+            "system": systems_now(connection, model, as_of_us),
             "source": {
                 name: {**own, "state": "healthy" if own["healthy"] else "silent", "summary": own["problem"]}
                 for name, own in sources.items()
@@ -47,14 +47,17 @@ def publish_figures(site: Site) -> None:
             return
     for period, days in _PERIOD_DAYS.items():
         document = metrics(site, Window(as_of_us - days * DAY_US, as_of_us) if days else Window(end_us=as_of_us))
+        by_kind: dict[str, Mapping[str, object]] = {"asset": document["assets"], "class": document["classes"]}
+        by_kind |= {"zone": document["zones"], "system": document["systems"]}
         with site.database.transaction() as connection:
-            views.publish(connection, period, as_of_us, {kind: document[key] for kind, key in _KINDS.items()})
+            views.publish(connection, period, as_of_us, by_kind)
 
 
-def fresh_documents(site: Site) -> dict[str, dict[str, dict[str, Any]]]:
+def fresh_documents(site: Site) -> tuple[doc.PublishedNow, doc.PublishedFigures]:
     """The present states and the figures of all history, without whatever the scheduler has left to go stale."""
     with site.database.snapshot() as connection:
-        return {period: views.published(connection, period, oldest_s) for period, oldest_s in _OLDEST_S.items()}
+        now, history = views.published(connection, "now", within_s=60), views.published(connection, "all", within_s=900)
+    return cast(doc.PublishedNow, now), cast(doc.PublishedFigures, history)
 
 
 def add_sql_reader(site: Site, name: str, password: str) -> None:

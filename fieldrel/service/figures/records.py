@@ -4,13 +4,13 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from fieldrel.analytics.record import Record, pooled
-from fieldrel.clock import END_US, HOUR_US, Window, span_us
+from fieldrel.analytics.record import Lengths, Record, pooled
+from fieldrel.clock import HOUR_US, Window
 from fieldrel.derive.states import State
 from fieldrel.plant.assets import Phase
 from fieldrel.plant.model import Plant
+from fieldrel.service.figures.scope import watched
 from fieldrel.store.database import Connection
-from fieldrel.store.derivation import in_service_us
 from fieldrel.store.failures import CountedFailures, counted_failures
 from fieldrel.store.timelines import count_blips, time_in_states_us
 
@@ -19,10 +19,7 @@ def asset_records(
     connection: Connection, plant: Plant, window: Window, assets: Collection[str] | None = None
 ) -> dict[str, Record]:
     """`window` must not pass `as_of`: see `derived_window`. Each asset's burn-in is left out."""
-    windows = dict.fromkeys(plant.assets if assets is None else assets, window)
-    if burning := [name for name in windows if plant.assets[name].burn_in]:
-        for name, start_us in in_service_us(connection, burning).items():
-            windows[name] = window.within(start_us + span_us(plant.assets[name].burn_in), END_US)
+    windows = watched(connection, plant, window, plant.assets if assets is None else assets)
     excluded = {name: plant.classes[plant.assets[name].class_].targets.exclude_phases for name in windows}
     phases: set[Phase] = {"repair", *(phase for own in excluded.values() for phase in own)}
     failures = counted_failures(connection, window, windows, phases)
@@ -33,12 +30,15 @@ def asset_records(
     }
 
 
+def excluded_hours(down_h: Lengths, phases_h: Mapping[Phase, Lengths], excluded: Collection[Phase]) -> Lengths:
+    """The part of each outage that the contract leaves out. An unrecorded phase is NaN, and excuses nothing."""
+    recorded = (np.nan_to_num(hours) for phase, hours in phases_h.items() if phase in excluded)
+    return np.minimum(sum(recorded, np.zeros(len(down_h))), down_h)
+
+
 def _record(times_us: list[int], failures: CountedFailures | None, excluded: Collection[Phase], blips: int) -> Record:
     hours, is_open, never_restored, phases_h = failures or CountedFailures(np.empty(0), np.empty(0, np.bool_), 0, {})
     finished = ~is_open & ~np.isnan(hours)
-    excluded_h = np.zeros(len(hours))
-    for phase in set(excluded) & phases_h.keys():
-        excluded_h += np.nan_to_num(phases_h[phase])
     repairs_h = phases_h.get("repair", hours)
     return Record(
         running_h=times_us[State.RUNNING] / HOUR_US,
@@ -51,7 +51,7 @@ def _record(times_us: list[int], failures: CountedFailures | None, excluded: Col
         never_restored=never_restored,
         blips=blips,
         restorations_h=hours[finished],
-        excluded_h=np.minimum(excluded_h, hours)[finished],
+        excluded_h=excluded_hours(hours, phases_h, excluded)[finished],
         open_h=hours[is_open],
         repairs_h=repairs_h[~is_open & ~np.isnan(repairs_h)],
     )

@@ -1,9 +1,10 @@
-"""Which assets a question is about, and over which time each of them is watched."""
+"""Which assets a question is about, over which time each of them is watched, and how bounds are drawn."""
 
 from collections.abc import Collection
-from typing import Any
 
-from fieldrel.clock import BEGINNING_US, END_US, Window, iso, span_us
+from fieldrel import documents as doc
+from fieldrel.analytics.bounds import Method
+from fieldrel.clock import BEGINNING_US, END_US, Window, local, span_us
 from fieldrel.errors import FieldrelError, not_found
 from fieldrel.plant.model import Plant
 from fieldrel.store.database import Connection
@@ -33,13 +34,32 @@ def known_window(connection: Connection, window: Window, assets: Collection[str]
     return derived.within(derived.end_us if first_us is None else first_us, END_US)
 
 
-def watched_from_us(connection: Connection, plant: Plant, window: Window, assets: Collection[str]) -> dict[str, int]:
-    """The start of the window for each asset, or the end of its burn-in where that is later."""
-    starts_us = dict.fromkeys(assets, window.start_us)
-    for name, start_us in in_service_us(connection, [name for name in assets if plant.assets[name].burn_in]).items():
-        starts_us[name] = window.within(start_us + span_us(plant.assets[name].burn_in), END_US).start_us
-    return starts_us
+def watched(connection: Connection, plant: Plant, window: Window, assets: Collection[str]) -> dict[str, Window]:
+    """For each asset, the part of the window after its burn-in."""
+    windows = dict.fromkeys(assets, window)
+    if burning := [name for name in assets if plant.assets[name].burn_in]:
+        for name, start_us in in_service_us(connection, burning).items():
+            windows[name] = window.within(start_us + span_us(plant.assets[name].burn_in), END_US)
+    return windows
 
 
-def ends_of(window: Window, plant: Plant) -> dict[str, Any]:
-    return {"from": iso(window.start_us, plant.site.zone), "to": iso(window.end_us, plant.site.zone)}
+def ends_of(window: Window, plant: Plant) -> doc.Period:
+    return {"from": local(window.start_us, plant.site.zone), "to": local(window.end_us, plant.site.zone)}
+
+
+def record_period(connection: Connection, plant: Plant, window: Window) -> doc.SincePeriod:
+    """The derived part of `window`. With no start, it starts when the first asset entered service, if one has."""
+    end_us, zone = derived_window(connection, window).end_us, plant.site.zone
+    start_us = first_in_service_us(connection, plant.assets) if window.start_us == BEGINNING_US else window.start_us
+    return {"from": None if start_us is None else local(min(start_us, end_us), zone), "to": local(end_us, zone)}
+
+
+def of_site(plant: Plant) -> doc.OfSite:
+    return {"site": plant.site.name, "simulated": plant.site.simulated}
+
+
+def method_of(plant: Plant, confidence: float | None = None) -> Method:
+    settings = plant.statistics
+    if confidence is not None and (objection := settings.objection_to(confidence)):
+        raise FieldrelError(objection)
+    return Method(confidence or settings.confidence, settings.bounds == "one-sided", settings.termination == "failure")

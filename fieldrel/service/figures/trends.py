@@ -1,16 +1,19 @@
 """A point's trend, from its samples or their hourly roll-ups."""
 
 import math
-from typing import Any
+from datetime import datetime, tzinfo
+from typing import Literal
 
 import numpy as np
 
-from fieldrel.clock import BEGINNING_US, DAY_US, END_US, HOUR_US, Window, iso
+from fieldrel import documents as doc
+from fieldrel.clock import BEGINNING_US, DAY_US, END_US, HOUR_US, Window, local
 from fieldrel.derive.series import Numbers, align
 from fieldrel.derive.spans import merged
 from fieldrel.derive.trend import Buckets
 from fieldrel.derive.zones import hour_end, hour_start
 from fieldrel.errors import FieldrelError, not_found
+from fieldrel.service.figures.scope import ends_of
 from fieldrel.service.site import Site
 from fieldrel.store import rollups
 from fieldrel.store.database import Connection
@@ -25,19 +28,20 @@ _FEW_SAMPLES = 50_000
 
 
 def _listed(numbers: Numbers) -> list[float | None]:
-    return [number if math.isfinite(number) else None for number in numbers.tolist()]
+    return [doc.finite(number) for number in numbers.tolist()]
 
 
-def _steps(connection: Connection, point: str, hold_us: int | None, window: Window) -> dict[str, list[Any]]:
-    found: dict[str, list[Any]] = {"time": [], "value": [], "text": []}
+def _steps(connection: Connection, point: str, hold_us: int | None, window: Window, zone: tzinfo) -> doc.TrendSteps:
+    times: list[datetime] = []
+    numbers: list[float | None] = []
+    texts: list[str | None] = []
     for part, series in read_slices(connection, {point: hold_us}, window):
         times_us, values = align(series, part)
-        texts = values[point].texts
-        found["time"] += times_us.tolist()
-        found["value"] += _listed(values[point].numbers)
-        found["text"] += [None] * len(times_us) if texts is None else texts.tolist()
-    known = [float(pair != (None, None)) for pair in zip(found["value"], found["text"], strict=True)]
-    return found | {"low": found["value"], "high": found["value"], "coverage": known}
+        times += [local(time_us, zone) for time_us in times_us.tolist()]
+        numbers += _listed(values[point].numbers)
+        texts += [None] * len(times_us) if (held := values[point].texts) is None else held.tolist()
+    known: list[float | None] = [float(pair != (None, None)) for pair in zip(numbers, texts, strict=True)]
+    return {"time": times, "value": numbers, "text": texts, "low": numbers, "high": numbers, "coverage": known}
 
 
 def _from_samples(connection: Connection, point: str, hold_us: int | None, window: Window, count: int) -> Buckets:
@@ -60,13 +64,13 @@ def _from_hours(
     return buckets
 
 
-def _thinned(buckets: Buckets) -> dict[str, list[Any]]:
-    figures = {"value": buckets.mean, "low": buckets.low, "high": buckets.high, "coverage": buckets.coverage}
-    found: dict[str, list[Any]] = {name: _listed(numbers) for name, numbers in figures.items()}
-    return {"time": buckets.edges_us[:-1].tolist(), "text": [None] * len(buckets.low)} | found
+def _thinned(buckets: Buckets, zone: tzinfo) -> doc.TrendSteps:
+    times = [local(time_us, zone) for time_us in buckets.edges_us[:-1].tolist()]
+    mean, low, high, coverage = map(_listed, (buckets.mean, buckets.low, buckets.high, buckets.coverage))
+    return {"time": times, "value": mean, "text": [None] * len(times), "low": low, "high": high, "coverage": coverage}
 
 
-def trend(site: Site, point: str, window: Window, buckets: int = 1000) -> dict[str, Any]:
+def trend(site: Site, point: str, window: Window, buckets: int = 1000) -> doc.Trend:
     """A point's history as steps, in lists side by side. Each step lasts until the next one's `time`, or `to`.
 
     If there are no more samples than `buckets`, the steps are the samples. Otherwise they are equal buckets, with the
@@ -88,24 +92,22 @@ def trend(site: Site, point: str, window: Window, buckets: int = 1000) -> dict[s
         is_long = window.end_us - window.start_us > 2 * DAY_US
         count, _ = rollups.count_samples(connection, point_id, window, _FEW_SAMPLES if is_long else buckets + 1)
         if window.start_us < min(window.end_us, reached.expired_to_us) or count >= _FEW_SAMPLES:
-            source = "hours"
+            source: Literal["samples", "buckets", "hours"] = "hours"
             window = Window(hour_start(window.start_us), min(hour_end(window.end_us), reached.now_us))
             floor_us = hour_end(reached.expired_to_us)
-            steps = _thinned(_from_hours(connection, point_id, hold_us, window, buckets, floor_us))
+            steps = _thinned(_from_hours(connection, point_id, hold_us, window, buckets, floor_us), zone)
         elif count > buckets:
-            source, steps = "buckets", _thinned(_from_samples(connection, point, hold_us, window, buckets))
+            source, steps = "buckets", _thinned(_from_samples(connection, point, hold_us, window, buckets), zone)
         else:
-            source, steps = "samples", _steps(connection, point, hold_us, window)
+            source, steps = "samples", _steps(connection, point, hold_us, window, zone)
     if not any(steps["coverage"]):
         thinned = " Text is shown only where the window is short enough to show each sample."
         notes.append(f"No value is known in this window.{'' if source == 'samples' else thinned}")
     return {
         "point": point,
         "unit": plant.points[point].unit if point in plant.points else None,
-        "from": iso(window.start_us, zone),
-        "to": iso(window.end_us, zone),
+        **ends_of(window, plant),
         "source": source,
         **steps,
-        "time": [iso(time_us, zone) for time_us in steps["time"]],
         "notes": notes,
     }

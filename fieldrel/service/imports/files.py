@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.clock import DAY_US, local
-from fieldrel.documents.imports import ImportCounts, ImportResult, Kind, ListedImport, PreviewRow, UndoResult
-from fieldrel.documents.lists import EVERYTHING, Page, Paging
 from fieldrel.errors import Advice, ConflictError, FieldrelError, Message, NotFoundError, first_few
 from fieldrel.importers import known_names
 from fieldrel.importers.kinds.entries import EntryFile, Record
@@ -97,8 +96,8 @@ class _Run:
         if target is not ALARMS:
             self._warn_of_exposure(records, file.outcome)
 
-    def _shown(self, record: Record) -> PreviewRow:
-        shown: PreviewRow = {"row": record.row}
+    def _shown(self, record: Record) -> doc.PreviewRow:
+        shown: doc.PreviewRow = {"row": record.row}
         if self.made.kind == "assets":
             shown["asset"] = record.key
         for name, value in record.fields.items():
@@ -125,10 +124,10 @@ class _Run:
                 f"counted: {first_few(unexposed)}. Give each an in_service date."
             )
 
-    def summary(self) -> ImportCounts:
+    def summary(self) -> doc.ImportCounts:
         rows, counts = row_counts(self.outcomes), self.counts
         new, updated, unchanged = counts["new"], counts["updated"], counts["unchanged"]
-        summary: ImportCounts = {"rows": rows, "records": {"new": new, "updated": updated, "unchanged": unchanged}}
+        summary: doc.ImportCounts = {"rows": rows, "records": {"new": new, "updated": updated, "unchanged": unchanged}}
         if self.made.kind == "samples":
             summary["records"]["repeated"] = counts["repeated"]
         return summary
@@ -155,18 +154,9 @@ def _file_name(path: Path) -> str:
     return os.fsencode(path.name).decode(errors="replace")
 
 
-def _derive(site: Site, reload_plant: bool) -> None:
-    """A service may have taken up a newer plant file meanwhile. The old rules would remove its failures and orders."""
-    if reload_plant:
-        site.file.reload()
-        if site.file.refusal:  # which plant is in force is not known, so it is left to the service or the next command
-            return
-    catch_up(site)
-
-
 def import_files(
     site: Site,
-    kind: Kind,
+    kind: doc.Kind,
     paths: Sequence[Path],
     who: str,
     mapping: Mapping | None = None,
@@ -175,12 +165,8 @@ def import_files(
     dry_run: bool = False,
     skip_bad_rows: bool = False,
     progress: Progress = lambda name, rows, share: None,
-    reload_plant: bool = False,
-) -> ImportResult:
-    """Imports the files as one. A dry run does the same work and rolls it back, and reports a refusal by bad rows.
-
-    `reload_plant` is for a process in which nothing else watches the plant file.
-    """
+) -> doc.ImportResult:
+    """Imports the files as one. A dry run does the same work and rolls it back, and reports a refusal by bad rows."""
     if point is not None and kind != "samples":
         raise FieldrelError("A point can be named only for an import of samples.")
     if not paths:
@@ -202,7 +188,7 @@ def import_files(
         imports.finish_import(connection, made.id, summary)
         audit.record(connection, who, "import", f"import {made.id}", {"kind": kind, "files": made.files, **summary})
     if not dry_run:
-        _derive(site, reload_plant)
+        catch_up(site)
     return {
         "id": None if dry_run else made.id,
         "kind": kind,
@@ -213,24 +199,9 @@ def import_files(
     }
 
 
-def list_imports(site: Site, paging: Paging = EVERYTHING) -> Page[ListedImport]:
-    zone = site.plant.site.zone
+def list_imports(site: Site, paging: doc.Paging = doc.EVERYTHING) -> doc.Page[doc.ListedImport]:
     with site.database.snapshot() as connection:
-        listed, total = imports.page_of_imports(connection, paging.search, paging.limit, paging.offset)
-    items: list[ListedImport] = [
-        {
-            "id": made.id,
-            "kind": made.kind,
-            "who": made.who,
-            "made_at": local(made.made_at, zone),
-            "files": made.files,
-            **made.summary,
-            "undone_at": local(made.undone_at, zone),
-            "undone_by": made.undone_by,
-        }
-        for made in listed
-    ]
-    return {"items": items, "total": total}
+        return doc.documents_of(doc.ListedImport, imports.page_of_imports(connection, paging), site.plant.site.zone)
 
 
 def _check_undo(site: Site, connection: Connection, made: imports.Import, force: bool) -> None:
@@ -252,7 +223,7 @@ def _check_undo(site: Site, connection: Connection, made: imports.Import, force:
         raise ConflictError(why, " To undo the rest, ", forcing, ".")
 
 
-def undo_import(site: Site, import_id: int, who: str, *, force: bool = False, reload_plant: bool = False) -> UndoResult:
+def undo_import(site: Site, import_id: int, who: str, *, force: bool = False) -> doc.UndoResult:
     """Removes what the import added and restores what it overwrote."""
     with site.database.transaction() as connection:
         lock_until_commit(connection, Lock.IMPORT)
@@ -273,5 +244,5 @@ def undo_import(site: Site, import_id: int, who: str, *, force: bool = False, re
             )
         imports.mark_undone(connection, import_id, who)
         audit.record(connection, who, "undo", f"import {import_id}", {"removed": removed, "restored": restored})
-    _derive(site, reload_plant)
+    catch_up(site)
     return {"id": import_id, "kind": made.kind, "removed": removed, "restored": restored, "notes": notes}

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 
-from fieldrel.clock import from_us, iso, to_us
-from fieldrel.errors import not_found
+from fieldrel.clock import from_us
 from fieldrel.plant.model import Plant
 from fieldrel.service.orders.order_rules import Change
 from fieldrel.service.pipeline.derivation import catch_up
@@ -24,15 +22,6 @@ def changing(site: Site, who: str) -> Iterator[Change]:
     catch_up(site)
 
 
-def require_asset(plant: Plant, name: str) -> None:
-    if name not in plant.assets:
-        raise not_found("asset", name, plant.assets)
-
-
 def class_of(plant: Plant, asset: str) -> str | None:
     """None for an asset that has left the plant file."""
     return plant.assets[asset].class_ if asset in plant.assets else None
-
-
-def local_time(plant: Plant, time: datetime | None) -> str | None:
-    return None if time is None else iso(to_us(time), plant.site.zone)

@@ -1,54 +1,128 @@
-"""Correcting failures: dismiss, reclassify, move, add, and withdraw a correction."""
+"""Putting the record of failures right without touching samples. Each change keeps who made it, when and why."""
 
-from typing import Any
+from datetime import datetime, tzinfo
 
-from fieldrel.service.orders import correction_rules as corrections
-from fieldrel.service.orders.changes import changing, require_asset
-from fieldrel.service.orders.correction_rules import CorrectionKind
-from fieldrel.service.orders.failures import correction_document, existing_failure
+from fieldrel import documents as doc
+from fieldrel.errors import ConflictError, FieldrelError, NotFoundError
+from fieldrel.service.figures.scope import chosen_assets
+from fieldrel.service.orders.changes import changing
+from fieldrel.service.orders.fields import reason
+from fieldrel.service.orders.order_rules import Change
 from fieldrel.service.site import Site
-from fieldrel.store import corrections as stored
+from fieldrel.store import audit, corrections as stored
+from fieldrel.store.database import Connection
+from fieldrel.store.failures import FailureRow, existing_failure, overlapping_failure
+
+_STANDINGS = {"dismiss": "dismissed", "planned": "planned", "external": "external"}
+
+Ends = tuple[datetime | None, datetime | None]
 
 
 def correct_failure(
     site: Site,
     failure_id: int,
     who: str,
-    kind: CorrectionKind,
+    kind: doc.CorrectionKind,
     why: str,
     started_at: str | None = None,
     ended_at: str | None = None,
-) -> dict[str, Any]:
+) -> doc.Correction:
     with changing(site, who) as change:
         failure = existing_failure(change.connection, failure_id)
-        correction_id = corrections.correct(change, failure, kind, why, started_at, ended_at)
+        why, ends = reason(who, why), _ends(change, started_at, ended_at)
+        if kind == "move":
+            _check_move(change, failure, ends)
+        elif any(ends):
+            raise FieldrelError("Only a move takes started_at and ended_at.")
+        elif failure.standing == _STANDINGS[kind]:
+            raise ConflictError(f"Failure {failure.id} is marked as {failure.standing} already.")
+        anchor = _anchor(change, failure, ends[1])
+        correction_id = stored.insert_correction(change.connection, failure.asset, kind, anchor, ends, who, why)
+        was = {"started_at": change.written(failure.started_at), "ended_at": change.written(failure.ended_at)}
+        _record(change, kind, correction_id, failure.asset, why, ends, failure={"id": failure.id, **was})
     return _correction(site, correction_id)
 
 
-def add_failure(site: Site, who: str, asset: str, started_at: str, ended_at: str | None, why: str) -> dict[str, Any]:
+def add_failure(site: Site, who: str, asset: str, started_at: str, ended_at: str | None, why: str) -> doc.Correction:
     """With no end it stays open until a move gives it one."""
     with changing(site, who) as change:
-        require_asset(site.plant, asset)
-        correction_id = corrections.add(change, asset, why, started_at, ended_at)
+        chosen_assets(site.plant, asset)
+        why, ends = reason(who, why), _ends(change, started_at, ended_at)
+        if ends[0] is None:
+            raise FieldrelError("started_at: say when it failed.")
+        _check_span(change, asset, ends[0], ends[1], None)
+        correction_id = stored.insert_correction(change.connection, asset, "add", (None, None), ends, who, why)
+        _record(change, "add", correction_id, asset, why, ends)
     return _correction(site, correction_id)
 
 
-def withdraw_correction(site: Site, correction_id: int, who: str, why: str) -> dict[str, Any]:
+def withdraw_correction(site: Site, correction_id: int, who: str, why: str) -> doc.Correction:
     with changing(site, who) as change:
-        corrections.withdraw(change, correction_id, why)
+        why, correction = reason(who, why), _existing(change.connection, correction_id, change.zone)
+        if correction["withdrawn_at"]:
+            raise ConflictError(f"Correction {correction_id} is withdrawn already.")
+        stored.withdraw(change.connection, correction_id)
+        _record(change, "withdraw", correction_id, correction["asset"], why, (None, None))
     return _correction(site, correction_id)
 
 
 def list_corrections(
-    site: Site, *, asset: str | None = None, q: str = "", limit: int | None = 50, offset: int = 0
-) -> dict[str, Any]:
+    site: Site, paging: doc.Paging = doc.EVERYTHING, asset: str | None = None
+) -> doc.Page[doc.Correction]:
     with site.database.snapshot() as connection:
-        rows, total = stored.list_corrections(connection, asset=asset, text=q, limit=limit, offset=offset)
-    return {"items": [correction_document(site.plant, row) for row in rows], "total": total}
+        rows = stored.list_corrections(connection, paging, asset)
+    return doc.documents_of(doc.Correction, rows, site.plant.site.zone)
 
 
-def _correction(site: Site, correction_id: int) -> dict[str, Any]:
+def _existing(connection: Connection, correction_id: int, zone: tzinfo) -> doc.Correction:
+    if (correction := stored.find_correction(connection, correction_id, zone)) is None:
+        raise NotFoundError(f"There is no correction {correction_id}.")
+    return correction
+
+
+def _correction(site: Site, correction_id: int) -> doc.Correction:
+    """As it stands once derivation has found its failure."""
     with site.database.snapshot() as connection:
-        row = stored.find_correction(connection, correction_id)
-    assert row is not None  # corrections are never deleted
-    return correction_document(site.plant, row)
+        return _existing(connection, correction_id, site.plant.site.zone)
+
+
+def _anchor(change: Change, failure: FailureRow, end: datetime | None) -> Ends:
+    """The time by which the correction finds its failure again."""
+    start = failure.found_started_at
+    # Only signals show that an open failure has lasted. Without them, other failures may yet be entered for that time.
+    last = end or (change.now if failure.origin == "signal" else start)
+    return start, failure.found_ended_at or max(last, start)
+
+
+def _ends(change: Change, start: str | None, end: str | None) -> Ends:
+    return change.past(start, "started_at") if start else None, change.past(end, "ended_at") if end else None
+
+
+def _check_move(change: Change, failure: FailureRow, ends: Ends) -> None:
+    if not any(ends):
+        raise FieldrelError("A move needs started_at, ended_at or both.")
+    start = ends[0] or failure.started_at
+    if ends[1] or failure.timed:
+        _check_span(change, failure.asset, start, ends[1] or failure.ended_at, failure.id)
+    else:
+        _check_apart(change, failure.asset, start, start, failure.id)
+    if ends[1] and failure.origin == "signal" and failure.found_ended_at is None:
+        # Whatever the signals went on to show would be folded into this failure and cut off with it.
+        raise ConflictError(f"The signals of '{failure.asset}' do not show it restored yet. Move the end once they do.")
+
+
+def _check_span(change: Change, asset: str, start: datetime, end: datetime | None, own_id: int | None) -> None:
+    if end and end <= start:
+        raise FieldrelError(f"The end, {change.written(end)}, must be later than the start, {change.written(start)}.")
+    _check_apart(change, asset, start, end, own_id)
+
+
+def _check_apart(change: Change, asset: str, start: datetime, end: datetime | None, own_id: int | None) -> None:
+    if (other := overlapping_failure(change.connection, asset, start, end, own_id)) is not None:
+        raise ConflictError(f"That time overlaps failure {other} of '{asset}'. Move or dismiss that one first.")
+
+
+def _record(change: Change, action: str, correction_id: int, asset: str, why: str, ends: Ends, **more: object) -> None:
+    times = {name: change.written(time) for name, time in zip(("started_at", "ended_at"), ends, strict=True) if time}
+    details = {"asset": asset, "why": why, **times, **more}
+    audit.record(change.connection, change.who, action, f"correction {correction_id}", details)

@@ -3,17 +3,14 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime, tzinfo
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError, field_validator
 
+from fieldrel import documents as doc
 from fieldrel.errors import FieldrelError
 from fieldrel.plant.section import Name
 from fieldrel.plant.units import parse_hours, parse_moment
-
-OrderType = Literal["corrective", "preventive", "other"]
-StatusFilter = Literal["active", "open", "in_progress", "closed", "cancelled"]
-StepPhase = Literal["decision", "travel", "waiting", "repair", "test"]
 
 LONGEST_TEXT = 10_000
 
@@ -67,7 +64,7 @@ class NewOrder(OrderFields):
     """A corrective order needs `started_at`."""
 
     asset: Name
-    type: OrderType = "corrective"
+    type: doc.OrderType = "corrective"
 
 
 Model = TypeVar("Model", bound=BaseModel)

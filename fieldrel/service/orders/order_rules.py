@@ -5,10 +5,10 @@ from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
 from typing import Any
 
+from fieldrel import documents as doc
 from fieldrel.errors import ConflictError, FieldrelError, NotFoundError
-from fieldrel.service.orders.fields import NewOrder, OrderFields, StepPhase, is_date, moment, reason
-from fieldrel.store import audit
-from fieldrel.store import orders as stored
+from fieldrel.service.orders.fields import NewOrder, OrderFields, is_date, moment, reason
+from fieldrel.store import audit, orders as stored
 from fieldrel.store.database import Connection
 from fieldrel.store.orders import Step, WorkOrder
 
@@ -76,7 +76,7 @@ def edit(change: Change, order: WorkOrder, given: OrderFields) -> None:
         _save(change, "edit", order, edited)
 
 
-def step(change: Change, order: WorkOrder, phase: StepPhase, at: str | None) -> None:
+def step(change: Change, order: WorkOrder, phase: doc.StepPhase, at: str | None = None) -> None:
     """Ends the phase that is running and begins `phase`."""
     _require_active(order)
     if phase == order.phase:  # a second tap on the same button
@@ -98,7 +98,7 @@ def step(change: Change, order: WorkOrder, phase: StepPhase, at: str | None) -> 
     _save(change, "step", order, stepped, phase=phase, at=change.written(time))
 
 
-def close(change: Change, order: WorkOrder, given: OrderFields, at: str | None) -> None:
+def close(change: Change, order: WorkOrder, given: OrderFields, at: str | None = None) -> None:
     """The running phase ends at `at`; by default when the asset was said to be back, or else now."""
     _require_active(order)
     back = _edited(change, order, given).ended_at if given.ended_at else None

@@ -1,20 +1,11 @@
 """Preventive plans: when each falls due for each asset, and opening its order then."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
-from fieldrel.clock import (
-    BEGINNING_US,
-    END_US,
-    HOUR_US,
-    MINUTE_US,
-    Window,
-    from_us,
-    iso,
-    iso_or_none,
-    span_us,
-    to_us_or_none,
-)
+from fieldrel import documents as doc
+from fieldrel.clock import BEGINNING_US, END_US, HOUR_US, MINUTE_US, Window, from_us, local, span_us, to_us_or_none
 from fieldrel.derive.states import State
 from fieldrel.plant.model import Plant
 from fieldrel.service.orders.order_rules import open_preventive
@@ -65,9 +56,9 @@ def _cycles(connection: Connection, plant: Plant, as_of_us: int) -> Iterator[_Cy
 
 def open_due_orders(tick: Tick) -> None:
     """A plan has at most one active order for an asset, however long it is overdue."""
-    if not tick.plant.preventive or tick.as_of_us < tick.memory.get("plans_next_us", BEGINNING_US):
+    if not tick.plant.preventive or tick.as_of_us < tick.memory.plans_due_us:
         return
-    tick.memory["plans_next_us"] = tick.as_of_us + MINUTE_US
+    tick.memory.plans_due_us = tick.as_of_us + MINUTE_US
     for cycle in _cycles(tick.connection, tick.plant, tick.as_of_us):
         plan = tick.plant.preventive[cycle.plan]
         if cycle.history.active_id or cycle.due_us is None or cycle.due_us - span_us(plan.notice) > tick.as_of_us:
@@ -77,23 +68,22 @@ def open_due_orders(tick: Tick) -> None:
         open_preventive(tick.connection, cycle.asset, key, description, from_us(cycle.due_us), cycle.plan)
 
 
-def preventive_schedule(site: Site, *, q: str = "", limit: int = 50, offset: int = 0) -> dict[str, Any]:
+def preventive_schedule(site: Site, paging: doc.Paging = doc.EVERYTHING) -> doc.Page[doc.PlanDue]:
     """Each plan on each asset, the soonest due first."""
     plant = site.plant
     with site.database.snapshot() as connection:
         cycles = list(_cycles(connection, plant, progress(connection).as_of_us or BEGINNING_US))
-    found = [cycle for cycle in cycles if q.lower() in f"{cycle.plan} {cycle.asset}".lower()]
-    found.sort(key=lambda cycle: (cycle.due_us or END_US, -cycle.running_us))
-    return {"items": [_document(plant, cycle) for cycle in found[offset : offset + limit]], "total": len(found)}
+    cycles.sort(key=lambda cycle: (cycle.due_us or END_US, -cycle.running_us))
+    return doc.mapped(paging.page(cycles, lambda cycle: (cycle.plan, cycle.asset)), partial(_document, plant))
 
 
-def _document(plant: Plant, cycle: _Cycle) -> dict[str, Any]:
+def _document(plant: Plant, cycle: _Cycle) -> doc.PlanDue:
     every_running = plant.preventive[cycle.plan].every_running
     return {
         "plan": cycle.plan,
         "asset": cycle.asset,
-        "counted_from": iso(cycle.since_us, plant.site.zone),
-        "due_at": iso_or_none(cycle.due_us, plant.site.zone),
+        "counted_from": local(cycle.since_us, plant.site.zone),
+        "due_at": local(cycle.due_us, plant.site.zone),
         "running_h": cycle.running_us / HOUR_US,
         "unknown_h": cycle.unknown_us / HOUR_US,
         "due_running_h": span_us(every_running) / HOUR_US if every_running else None,

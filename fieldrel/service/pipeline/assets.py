@@ -1,7 +1,7 @@
-"""Deriving the states and failures of assets, as far back as something changed and no further."""
+"""Deriving the states and failures of assets, and alarms, as far back as something changed and no further."""
 
 from fieldrel.clock import BEGINNING_US, END_US, Window, span_us, to_us, to_us_or_none
-from fieldrel.derive.outages import Timing
+from fieldrel.derive.outages import Timing, find_outages
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import Raw
 from fieldrel.derive.timeline import Life, derive_timeline
@@ -15,6 +15,7 @@ from fieldrel.service.pipeline.signals import (
     update_raw_states,
 )
 from fieldrel.service.pipeline.tick import Subject, Tick, fingerprint
+from fieldrel.store import alarms as stored
 from fieldrel.store.corrections import read_corrections
 from fieldrel.store.derivation import take_asset_changes, update_subject
 from fieldrel.store.failure_sync import replace_failures
@@ -30,17 +31,16 @@ def signal_of(plant: Plant, asset: Asset) -> Signal:
 
 
 def derive_assets(tick: Tick) -> None:
-    plant = tick.plant
-    if "assets" not in tick.memory:
-        signals = {name: signal_of(plant, asset) for name, asset in plant.assets.items()}
+    plant, signals, fingerprints = tick.plant, tick.memory.asset_signals, tick.memory.fingerprints
+    if tick.memory.is_new:
+        signals.update((name, signal_of(plant, asset)) for name, asset in plant.assets.items())
+        fingerprints["asset"] = {name: signal.fingerprint for name, signal in signals.items()}
         # Its dates are a subject of their own, so that changing one does not read the samples again.
-        dates = {
+        fingerprints["life"] = {
             name: fingerprint(to_us_or_none(a.in_service), to_us_or_none(a.retired), a.burn_in, plant.site.timezone)
             for name, a in plant.assets.items()
         }
-        tick.memory["assets"] = signals, {name: signal.fingerprint for name, signal in signals.items()}, dates
-    signals, fingerprints, dates = tick.memory["assets"]
-    subjects, lives = tick.subjects("asset", fingerprints), tick.subjects("life", dates)
+    subjects, lives = (tick.subjects(kind, fingerprints[kind]) for kind in ("asset", "life"))
     claimed = take_asset_changes(tick.connection)
     changed = update_raw_states(tick, signals, subjects)
     for name, asset in plant.assets.items():
@@ -101,3 +101,24 @@ def _derive(tick: Tick, name: str, signal: Signal, subject: Subject, in_service_
     replace_states(connection, name, timeline.states, timeline.blips)
     replace_failures(connection, name, int(raw.times_us[0]), timeline.failures, tick.as_of_us)
     update_subject(connection, subject, timeline.wake_us, in_service_us)
+
+
+def derive_alarms(tick: Tick) -> None:
+    plant, connection, signals = tick.plant, tick.connection, tick.memory.alarm_signals
+    fingerprints = tick.memory.fingerprints.setdefault("alarm", {})
+    if tick.memory.is_new:
+        for name, alarm in plant.alarms.items():
+            timing = Timing(span_us(alarm.confirm_after), span_us(alarm.restore_after))
+            signals[name] = Signal.of(plant, (alarm.when, None, None), timing)
+            fingerprints[name] = fingerprint(signals[name], alarm.severity, alarm.message, alarm.asset)
+        stored.clear_others(connection, plant.alarms, tick.as_of_us)
+    subjects = tick.subjects("alarm", fingerprints)
+    changed = update_raw_states(tick, signals, subjects)
+    for name, subject in subjects.items():
+        if (from_us := due_from_us(tick, subject, changed.get(name))) is not None:
+            timing = timing_through_history(tick, subject, signals[name].timing)
+            raw = raw_to_replay(connection, subject.id, timing, from_us)
+            start_us = int(raw.times_us[0])
+            found = find_outages(raw, timing, tick.as_of_us, resumed=start_us > BEGINNING_US)
+            stored.replace_alarms(connection, name, plant.alarms[name], start_us, found.outages)
+            update_subject(connection, subject, found.wake_us)

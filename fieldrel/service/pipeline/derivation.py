@@ -1,17 +1,12 @@
 """Bringing everything that is derived up to date."""
 
-from typing import Any
-from weakref import WeakKeyDictionary
-
-from fieldrel.clock import MINUTE_US, SECOND_US
-from fieldrel.plant.model import Plant
+from fieldrel.clock import BEGINNING_US, MINUTE_US, SECOND_US
 from fieldrel.service.admin.sources import end_unattended_holds
 from fieldrel.service.alerts.raising import raise_alerts
 from fieldrel.service.orders.preventive import open_due_orders
-from fieldrel.service.pipeline.alarms import derive_alarms
-from fieldrel.service.pipeline.assets import derive_assets
+from fieldrel.service.pipeline.assets import derive_alarms, derive_assets
 from fieldrel.service.pipeline.rollups import derive_rollups
-from fieldrel.service.pipeline.tick import Tick
+from fieldrel.service.pipeline.tick import Memory, Tick
 from fieldrel.service.safety.functions import derive_safety
 from fieldrel.service.site import Site
 from fieldrel.service.zones.figures import derive_zones
@@ -21,16 +16,19 @@ from fieldrel.store.raw_states import drop_raw_from
 
 _STEPS = (derive_assets, derive_alarms, derive_zones, derive_rollups, derive_safety, open_due_orders, raise_alerts)
 
-_memories: WeakKeyDictionary[Site, tuple[str, Plant, dict[str, Any]]] = WeakKeyDictionary()
-
 
 def catch_up(site: Site, as_of_us: int | None = None) -> int:
     """Derives whatever is pending, up to now or `as_of_us`, in one transaction. Returns the new `as_of`."""
     with site.database.transaction() as connection:
         lock_until_commit(connection, Lock.DERIVATION)
-        plant = site.refresh(connection)
-        end_unattended_holds(connection, plant)
+        # Another process may have derived with a newer plant file. The old rules would remove its failures and orders.
+        site.file.reload()
+        site.refresh(connection)
+        model = site.model
+        end_unattended_holds(connection, model.plant)
         previous_us, expired_to_us, version, now_us = progress(connection)
+        if site.file.refusal and not site.is_service:  # which plant is in force is not known
+            return previous_us or BEGINNING_US
         if as_of_us is None:
             # A clock that slips back a little is waited for. One that was far ahead must not freeze the record.
             slipped = previous_us is not None and 0 < previous_us - now_us < MINUTE_US
@@ -39,13 +37,15 @@ def catch_up(site: Site, as_of_us: int | None = None) -> int:
             drop_raw_from(connection, as_of_us)
             forget_settings(connection)
             previous_us, expired_to_us, version = None, turn_back(connection, as_of_us), ""
-        remembered = _memories.pop(site, None)
-        memory = remembered[2] if remembered and remembered[0] == version and remembered[1] is plant else {}
-        tick = Tick(connection, plant, as_of_us, previous_us, expired_to_us, take_sample_changes(connection), memory)
+        memory, site.memory = site.memory, None
+        if memory is None or memory.version != version or memory.model is not model:
+            memory = Memory(model)
+        tick = Tick(connection, as_of_us, previous_us, expired_to_us, take_sample_changes(connection), memory)
         for step in _STEPS:
             step(tick)
         # If the commit fails, no later run sees this version, and the memory is not used.
-        _memories[site] = advance(connection, as_of_us), plant, memory
+        memory.version = advance(connection, as_of_us)
+        site.memory = memory
     return as_of_us
 
 

@@ -14,7 +14,7 @@ def derive_rollups(tick: Tick) -> None:
     """Queues each hour once it is over, and again if its samples change. Then works off a slice of the queue."""
     connection, memory = tick.connection, tick.memory
     floor_us = hour_end(tick.expired_to_us)
-    queued_to_us, idle = memory.get("rollups") or (rollups.queued_to_us(connection), False)
+    queued_to_us, idle = memory.rollups_queued_to_us or rollups.queued_to_us(connection), memory.rollups_idle
     late = [
         (point, max(hour_start(first_us), floor_us), min(hour_end(last_us + 1), queued_to_us))
         for point, spans in tick.changes.items()
@@ -32,4 +32,4 @@ def derive_rollups(tick: Tick) -> None:
         left -= rollups.roll_up(connection, part, tick.plant.holds_us.get(part.point, HOUR_US), floor_us, left)
         if left <= 0:
             break
-    memory["rollups"] = (queued_to_us, not due)
+    memory.rollups_queued_to_us, memory.rollups_idle = queued_to_us, not due

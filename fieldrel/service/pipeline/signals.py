@@ -47,7 +47,7 @@ class Signal:
 def update_raw_states(tick: Tick, signals: Mapping[str, Signal], subjects: Mapping[str, Subject]) -> dict[str, int]:
     """Returns, for each subject whose raw states changed, the first instant at which they did."""
     # Until a subject's next sample or end of a hold, time passing changes nothing, so idle ones cost nothing.
-    quiet_until: dict[int, int] = tick.memory.setdefault("quiet_until", {})
+    quiet_until = tick.memory.quiet_until_us
     changed: dict[str, int] = {}
     tails: list[tuple[str, Window]] = []
     for name, signal in signals.items():

@@ -1,28 +1,63 @@
 """One run of derivation, as its steps see it."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
-from fieldrel.clock import END_US, Window
+from fieldrel.clock import BEGINNING_US, END_US, Window
+from fieldrel.derive.cycles import Meter
 from fieldrel.derive.spans import merged
+from fieldrel.derive.states import State
+from fieldrel.derive.zones import ZoneRules
 from fieldrel.plant.model import Plant
+from fieldrel.service.systems.model import PlantModel
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import Subject, sync_subjects
+from fieldrel.store.safety import SafetyOrder
+
+if TYPE_CHECKING:
+    from fieldrel.service.pipeline.signals import Signal
 
 __all__ = ["Subject", "Tick", "fingerprint"]
 
 
-def fingerprint(*settings: object) -> str:
-    """A digest of settings whose `repr` is the same in every process, which rules out sets."""
-    return hashlib.sha256(repr(settings).encode()).hexdigest()[:24]
+def fingerprint(*parts: object) -> str:
+    """A digest of things whose `repr` is the same in every process, which rules out sets."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+@dataclass
+class Memory:
+    """What steps keep from run to run to save work. It is dropped if the plant changes or another process derives."""
+
+    model: PlantModel
+    version: str | None = None
+    """Of the derived record, as the last run left it. None in the first run."""
+    asset_signals: dict[str, "Signal"] = field(default_factory=dict)
+    alarm_signals: dict[str, "Signal"] = field(default_factory=dict)
+    fingerprints: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By kind of subject, then by name."""
+    quiet_until_us: dict[int, int] = field(default_factory=dict)
+    zone_rules: dict[str, ZoneRules] = field(default_factory=dict)
+    rollups_queued_to_us: int | None = None
+    rollups_idle: bool = False
+    meters: dict[str, Meter] = field(default_factory=dict)
+    safety_orders: Sequence[SafetyOrder] = ()
+    safety_due_us: int = BEGINNING_US
+    plans_due_us: int = BEGINNING_US
+    conditions_due_us: int = BEGINNING_US
+    alerted_on: tuple[Mapping[str, State], Mapping[str, int]] | None = None
+    """The states of assets and the announced failures from which systems were last judged."""
+
+    @property
+    def is_new(self) -> bool:
+        return self.version is None
 
 
 @dataclass(frozen=True)
 class Tick:
     connection: Connection
-    plant: Plant
     as_of_us: int
     previous_us: int | None
     """The `as_of` of the run before, by whichever process."""
@@ -30,8 +65,11 @@ class Tick:
     """What was derived before this is kept as it is."""
     changes: Mapping[str, list[tuple[int, int]]]
     """For each point, the first and last times of samples written or removed since the run before."""
-    memory: dict[str, Any] = field(default_factory=dict)
-    """What steps keep from run to run to save work. It is emptied if the plant changes or another process derives."""
+    memory: Memory
+
+    @property
+    def plant(self) -> Plant:
+        return self.memory.model.plant
 
     def subjects(self, kind: str, fingerprints: Mapping[str, str]) -> dict[str, Subject]:
         """Takes the present settings of every subject of a kind, and says whose have changed."""

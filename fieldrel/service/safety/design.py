@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import Any
 
-from fieldrel.analytics.safety import formulas
-from fieldrel.analytics.safety import subsystem as model
+from fieldrel import documents as doc
+from fieldrel.analytics.safety import formulas, subsystem as model
 from fieldrel.analytics.safety.assessment import NOTICE, Duty, assess, shortfalls
 from fieldrel.clock import YEAR_H
 from fieldrel.errors import not_found
@@ -50,7 +49,7 @@ def _subsystem(
     return model.Subsystem(channels, [parts[name] for name in written.monitor], written.beta or 0, test_h)
 
 
-def assessment(function: SafetyFunction, use: RealUse) -> dict[str, Any]:
+def assessment(function: SafetyFunction, use: RealUse) -> doc.JudgedAssessment:
     parts = {name: _part(part, use.cycles_per_h.get(name)) for name, part in function.parts.items()}
     intervals_h = {name: test.every / HOUR for name, test in function.tests.items()} | dict(use.intervals_h)
     duty = Duty(
@@ -61,15 +60,18 @@ def assessment(function: SafetyFunction, use: RealUse) -> dict[str, Any]:
     )
     subsystems = {name: _subsystem(one, parts, intervals_h.get(name, 0)) for name, one in function.subsystems.items()}
     figures = assess(subsystems, duty)
-    for name, written in function.subsystems.items():
-        described = {"role": written.role, "architecture": written.architecture}
-        figures["subsystems"][name] = described | figures["subsystems"][name]
+    described: dict[str, doc.DescribedSubsystem] = {
+        name: {"role": written.role, "architecture": written.architecture, **figures["subsystems"][name]}
+        for name, written in function.subsystems.items()
+    }
     sil, pl = function.required.integrity_level, function.required.pl
     short = shortfalls(figures, sil, pl)
-    return {"meets": not short if sil or pl else None, "shortfalls": short, **figures}
+    levels: doc.Levels = figures
+    meets = not short if sil or pl else None
+    return {**levels, "low_demand": duty.low_demand, "subsystems": described, "meets": meets, "shortfalls": short}
 
 
-def _part_design(part: Part) -> dict[str, Any]:
+def _part_design(part: Part) -> doc.PartDesign:
     rated = _part(part, None)
     return {
         "b10d": b10d_of(part),
@@ -79,7 +81,7 @@ def _part_design(part: Part) -> dict[str, Any]:
     }
 
 
-def function_design(function: SafetyFunction) -> dict[str, Any]:
+def function_design(function: SafetyFunction) -> doc.FunctionDesign:
     return {
         "description": function.description,
         "asset": function.asset,
@@ -97,7 +99,7 @@ def chosen(plant: Plant, name: str | None) -> Mapping[str, SafetyFunction]:
     return {name: plant.safety_functions[name]}
 
 
-def safety_design(plant: Plant, name: str | None = None) -> dict[str, Any]:
+def safety_design(plant: Plant, name: str | None = None) -> doc.SafetyDesign:
     """All safety functions, or one, as designed."""
     functions = {key: function_design(function) for key, function in chosen(plant, name).items()}
     return {"notice": NOTICE, "safety_functions": functions}

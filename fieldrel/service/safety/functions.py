@@ -1,12 +1,12 @@
 """Safety functions in real use: their figures, alarms and preventive orders."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
+from fieldrel import documents as doc
 from fieldrel.analytics.safety.assessment import NOTICE
-from fieldrel.clock import MINUTE_US, SECOND_US, from_us, iso
+from fieldrel.clock import MINUTE_US, SECOND_US, from_us, local
 from fieldrel.derive.cycles import Meter
-from fieldrel.plant.model import Plant
 from fieldrel.service.orders.order_rules import open_preventive
 from fieldrel.service.pipeline.tick import Tick
 from fieldrel.service.safety.design import chosen
@@ -14,7 +14,6 @@ from fieldrel.service.safety.meters import derive_tallies, meters_of
 from fieldrel.service.safety.use import Finding, FunctionInUse, order_topic
 from fieldrel.service.site import Site
 from fieldrel.store import safety as stored
-from fieldrel.store.database import Connection
 from fieldrel.store.derivation import progress
 from fieldrel.wall_clock import now_us
 
@@ -25,21 +24,18 @@ _WHILE_IDLE_US = MINUTE_US
 
 def derive_safety(tick: Tick) -> None:
     """Counts the finished hours, and keeps the alarms and orders in step with the findings."""
-    fresh = "safety_meters" not in tick.memory
-    if fresh:
-        tick.memory["safety_meters"] = meters_of(tick.plant)
+    memory = tick.memory
+    if memory.is_new:
+        memory.meters = meters_of(tick.plant)
     elif not tick.plant.safety_functions:
         return
-    meters: dict[str, Meter] = tick.memory["safety_meters"]
-    recounted = derive_tallies(tick, meters, check_settings=fresh)
+    recounted = derive_tallies(tick, memory.meters, check_settings=memory.is_new)
     orders = stored.safety_orders(tick.connection)
-    due_us = tick.memory.get("safety_due_us", tick.as_of_us)
-    if any(point in tick.changes for meter in meters.values() for point in meter.holds_us):
-        due_us = min(due_us, tick.as_of_us + _WHILE_COUNTING_US)
-    if recounted or due_us <= tick.as_of_us or orders != tick.memory.get("safety_orders"):
-        _act_on_findings(tick, meters, orders)
-        due_us = tick.as_of_us + _WHILE_IDLE_US
-    tick.memory.update(safety_due_us=due_us, safety_orders=orders)
+    if any(point in tick.changes for meter in memory.meters.values() for point in meter.holds_us):
+        memory.safety_due_us = min(memory.safety_due_us, tick.as_of_us + _WHILE_COUNTING_US)
+    if recounted or memory.safety_due_us <= tick.as_of_us or orders != memory.safety_orders:
+        _act_on_findings(tick, memory.meters, orders)
+        memory.safety_due_us, memory.safety_orders = tick.as_of_us + _WHILE_IDLE_US, orders
 
 
 def _act_on_findings(tick: Tick, meters: dict[str, Meter], orders: Sequence[stored.SafetyOrder]) -> None:
@@ -62,18 +58,12 @@ def _act_on_findings(tick: Tick, meters: dict[str, Meter], orders: Sequence[stor
                 open_topics.add(topic)
 
 
-def safety_figures(connection: Connection, plant: Plant, as_of_us: int, name: str | None = None) -> dict[str, Any]:
-    """By function, at the `as_of` of derivation."""
-    meters, orders = meters_of(plant), stored.safety_orders(connection)
-    return {
-        key: FunctionInUse(connection, plant, key, as_of_us, meters, orders).figures() for key in chosen(plant, name)
-    }
-
-
-def safety(site: Site, name: str | None = None) -> dict[str, Any]:
+def safety_in_use(site: Site, name: str | None = None) -> doc.Safety:
     """All safety functions, or one, as designed and in real use. `catch_up` first for the newest data."""
     plant = site.plant
     with site.database.snapshot() as connection:
         as_of_us = progress(connection).as_of_us or now_us()
-        functions = safety_figures(connection, plant, as_of_us, name)
-    return {"notice": NOTICE, "as_of": iso(as_of_us, plant.site.zone), "safety_functions": functions}
+        meters, orders = meters_of(plant), stored.safety_orders(connection)
+        in_use = partial(FunctionInUse, connection, plant, as_of_us=as_of_us, meters=meters, orders=orders)
+        functions = {key: in_use(key).figures() for key in chosen(plant, name)}
+    return {"notice": NOTICE, "as_of": local(as_of_us, plant.site.zone), "safety_functions": functions}

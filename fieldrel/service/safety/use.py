@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from datetime import datetime
+from typing import NamedTuple
 
-from fieldrel.clock import END_US, HOUR_US, YEAR_H, from_us, iso_or_none, span_us, to_us
+from fieldrel import documents as doc
+from fieldrel.clock import END_US, HOUR_US, YEAR_H, from_us, local, span_us, to_us
 from fieldrel.derive.cycles import Meter, Use
 from fieldrel.derive.wear import Pace, judged_interval_h, pace, wear
-from fieldrel.plant.assets import Severity
 from fieldrel.plant.model import Plant
 from fieldrel.plant.safety import Part, PeriodicTest, SafetyFunction, Usage
 from fieldrel.service.pipeline.tick import fingerprint
@@ -27,7 +28,7 @@ class Finding(NamedTuple):
 
     topic: str
     title: str
-    severity: Severity
+    severity: doc.Severity
     message: str
     work: str | None = None
     """What its work order asks for, if it needs one."""
@@ -55,41 +56,43 @@ class FunctionInUse:
     def function(self) -> SafetyFunction:
         return self.plant.safety_functions[self.name]
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> doc.FunctionUse:
         """Also gathers `findings`."""
-        document = function_design(self.function)
-        cycles_per_h, intervals_h, tests = {}, {}, []
-        for name, part in self.function.parts.items():
-            cycles_per_h[name], in_use = self._part(name, part)
-            document["parts"][name] |= in_use
-        for subsystem, test in self.function.tests.items():
-            tests.append(self._test(subsystem, test))
-            intervals_h[subsystem] = tests[-1]["judged_interval_h"]
+        design = function_design(self.function)
+        parts = {name: self._part(name, part, design["parts"][name]) for name, part in self.function.parts.items()}
+        tests = [self._test(subsystem, test) for subsystem, test in self.function.tests.items()]
         demands = self._demands(self.function.demands) if self.function.demands else None
-        real = assessment(
-            self.function,
-            RealUse(
-                cycles_per_h,
-                intervals_h,
-                demands["judged_per_year"] / YEAR_H if demands else None,
-                bool(demands and (demands["in_last_year"] or 0) > 1),
-            ),
+        use = RealUse(
+            {name: (part["judged_cycles_per_year"] or 0) / YEAR_H for name, part in parts.items()},
+            {test["subsystem"]: test["judged_interval_h"] for test in tests},
+            demands["judged_per_year"] / YEAR_H if demands else None,
+            bool(demands and (demands["in_last_year"] or 0) > 1),
         )
+        real = assessment(self.function, use)
         if real["shortfalls"]:
-            self._below_level(real["shortfalls"], document["design"]["meets"])
+            self._below_level(real["shortfalls"], bool(design["design"]["meets"]))
         # The constant rate behind every figure holds only within a part's life.
-        real["shortfalls"] += [f"'{name}' past its life" for name, part in document["parts"].items() if part["expired"]]
+        real["shortfalls"] += [f"'{name}' past its life" for name, part in parts.items() if part["expired"]]
         if real["shortfalls"]:
             real["meets"] = False
         if not self.function.watched:
             self.notes.append(
                 "Nothing of this function is counted or dated, so its real use is taken to be as assumed."
             )
-        findings = [
+        findings: list[doc.Finding] = [
             {"title": one.title, "severity": one.severity, "message": one.message, "order_id": self.order_id(one.topic)}
             for one in self.findings
         ]
-        return document | {"real": real, "tests": tests, "demands": demands, "findings": findings, "notes": self.notes}
+        described: doc.Function = design
+        return {
+            **described,
+            "parts": parts,
+            "real": real,
+            "tests": tests,
+            "demands": demands,
+            "findings": findings,
+            "notes": self.notes,
+        }
 
     def order_id(self, topic: str) -> int | None:
         """The order that is open for it."""
@@ -100,8 +103,8 @@ class FunctionInUse:
         wanted = order_topic(topic)
         return [order.done_us for order in self.orders if order.topic == wanted and order.done_us is not None]
 
-    def _iso(self, time_us: int | None) -> str | None:
-        return iso_or_none(time_us, self.plant.site.zone)
+    def _time(self, time_us: int | None) -> datetime | None:
+        return local(time_us, self.plant.site.zone)
 
     def _day(self, time_us: int) -> str:
         return from_us(time_us).astimezone(self.plant.site.zone).date().isoformat()
@@ -119,21 +122,21 @@ class FunctionInUse:
             self.notes.append(f"There is no real rate of {what} until a week after its first data.")
         return found
 
-    def _part(self, name: str, part: Part) -> tuple[float, dict[str, Any]]:
+    def _part(self, name: str, part: Part, design: doc.PartDesign) -> doc.PartUse:
         topic, b10d = part_topic(self.function, name), b10d_of(part)
         reading = self._reading(topic)
         real_per_h, per_h = self._pace(f"cycles of '{name}'", part.cycles, reading) if part.cycles else (None, 0.0)
-        figures = {
+        figures: doc.PartUse = {
+            **doc.blank(doc.PartUse),
+            **design,
             "real_cycles_per_year": None if real_per_h is None else real_per_h * YEAR_H,
             "judged_cycles_per_year": per_h * YEAR_H or None,
             "t10d_years": b10d / (per_h * YEAR_H) if b10d else None,
-            **dict.fromkeys(("installed", "counted_cycles", "estimated_cycles", "coverage", "b10d_used")),
-            **dict.fromkeys(("assumed_replace_by", "replace_by", "expired")),
         }
         if part.installed is None:
             if b10d:
                 self.notes.append(f"'{name}' has no 'installed' date, so its wear and replacement date are not known.")
-            return per_h, figures
+            return figures
         installed_us = max([to_us(part.installed), *self._done_us(topic)])
         assumed_us = replace_us = min(END_US, installed_us + round(self.function.mission * HOUR_US))
         reason = "the end of the mission time"
@@ -151,14 +154,16 @@ class FunctionInUse:
                 replace_us, reason = worn.worn_us, "T10d"
         expired = replace_us <= self.as_of_us
         if replace_us - self.as_of_us <= min(span_us(self.function.warn_before), (replace_us - installed_us) // 5):
-            said = f"'{name}' {'reached' if expired else 'reaches'} {reason} on {self._day(replace_us)}."
-            work = f"Replace '{name}'. {said} Closing this order starts its life again, so cancel it if the part stays."
-            severity: Severity = "critical" if expired else "warning"
-            self.findings.append(Finding(topic, f"replace {name}", severity, said, work, replace_us, installed_us))
-        dates = {"installed": installed_us, "assumed_replace_by": assumed_us, "replace_by": replace_us}
-        return per_h, figures | {key: self._iso(time_us) for key, time_us in dates.items()} | {"expired": expired}
+            message = f"'{name}' {'reached' if expired else 'reaches'} {reason} on {self._day(replace_us)}."
+            work = (
+                f"Replace '{name}'. {message} Closing this order starts its life again, so cancel it if the part stays."
+            )
+            severity = doc.Severity.CRITICAL if expired else doc.Severity.WARNING
+            self.findings.append(Finding(topic, f"replace {name}", severity, message, work, replace_us, installed_us))
+        figures |= {"installed": self._time(installed_us), "assumed_replace_by": self._time(assumed_us)}
+        return figures | {"replace_by": self._time(replace_us), "expired": expired}
 
-    def _test(self, subsystem: str | None, test: PeriodicTest) -> dict[str, Any]:
+    def _test(self, subsystem: str | None, test: PeriodicTest) -> doc.FunctionTest:
         topic, every_us = periodic_test_topic(self.name, subsystem), span_us(test.every)
         title = "proof test" if subsystem is None else f"test of {subsystem}"
         reading = self._reading(topic)
@@ -177,50 +182,51 @@ class FunctionInUse:
         else:
             due_us = min(END_US, since_us + every_us)
             overdue = self.as_of_us > due_us + (every_us // 10 if test.grace is None else span_us(test.grace))
-            said = f"The {title} is due on {self._day(due_us)}."
+            message = f"The {title} is due on {self._day(due_us)}."
             if overdue:
                 waited_h = (self.as_of_us - since_us) / HOUR_US
-                said = f"The {title} was due on {self._day(due_us)}, and none has been recorded."
+                message = f"The {title} was due on {self._day(due_us)}, and none has been recorded."
                 if reading and (unknown_h := reading.since(since_us).unknown_h) >= waited_h / 100:
-                    said += f" Its signal was unknown for {number(unknown_h, 1)} h since the last."
+                    message += f" Its signal was unknown for {number(unknown_h, 1)} h since the last."
             if overdue or (not reading and self.as_of_us >= due_us - every_us // 10):
-                work = f"Do the {title} of the safety function '{self.name}'. {said}"
-                self.findings.append(
-                    Finding(topic, title, "warning" if overdue else "info", said, work, due_us, due_us)
-                )
+                work = f"Do the {title} of the safety function '{self.name}'. {message}"
+                severity = doc.Severity.WARNING if overdue else doc.Severity.INFO
+                self.findings.append(Finding(topic, title, severity, message, work, due_us, due_us))
         return {
             "subsystem": subsystem,
             "kind": "proof" if subsystem is None else "diagnostic",
             "interval_h": every_us / HOUR_US,
             "real_interval_h": use.observed_h / use.events if use.events else None,
             "judged_interval_h": judged_interval_h(every_us / HOUR_US, use, waited_h),
-            "last": self._iso(last_us),
-            "due": self._iso(due_us),
+            "last": self._time(last_us),
+            "due": self._time(due_us),
             "overdue": overdue,
         }
 
-    def _demands(self, usage: Usage) -> dict[str, Any]:
+    def _demands(self, usage: Usage) -> doc.Demands:
         topic = demands_topic(self.name)
         reading = self._reading(topic)
         real_per_h, per_h = self._pace("demands", usage, reading)
         year = reading.since(self.as_of_us - _YEAR_US) if reading and reading.latest else None
         count = None if year is None else round(year.events + year.unobserved_events)
         if self.function.mode == "low-demand" and count is not None and count > 1:
-            said = f"It had {count:,} demands in the last year, so it is judged as high demand."
-            self.findings.append(Finding(topic, "demands", "warning", said))
+            message = f"It had {count:,} demands in the last year, so it is judged as high demand."
+            self.findings.append(Finding(topic, "demands", doc.Severity.WARNING, message))
         elif self.function.mode == "high-demand" and year and count == 0 and year.observed_h >= 0.9 * YEAR_H:
-            said = "No demand was seen in the last year, and PFHD assumes at least one. Exercise the function."
-            self.findings.append(Finding(topic, "demands", "warning", said))
+            message = "No demand was seen in the last year, and PFHD assumes at least one. Exercise the function."
+            self.findings.append(Finding(topic, "demands", doc.Severity.WARNING, message))
         return {
             "assumed_per_year": usage.assumed * YEAR_H,
             "real_per_year": None if real_per_h is None else real_per_h * YEAR_H,
             "judged_per_year": per_h * YEAR_H,
             "in_last_year": count,
-            "last": self._iso(reading.latest.last_event_us if reading and reading.latest else None),
+            "last": self._time(reading.latest.last_event_us if reading and reading.latest else None),
         }
 
     def _below_level(self, shortfalls: list[str], meets_by_design: bool) -> None:
         cause = "In real use" if meets_by_design else "Already by design"
-        said = f"{cause} it reaches {' and '.join(shortfalls)}. This is an indication, not a certification."
-        work = f"Review the safety function '{self.name}': its use, tests or parts must change. {said}"
-        self.findings.append(Finding(level_topic(self.name), "below its level", "critical", said, work, self.as_of_us))
+        message = f"{cause} it reaches {' and '.join(shortfalls)}. This is an indication, not a certification."
+        work = f"Review the safety function '{self.name}': its use, tests or parts must change. {message}"
+        self.findings.append(
+            Finding(level_topic(self.name), "below its level", doc.Severity.CRITICAL, message, work, self.as_of_us)
+        )

@@ -4,11 +4,12 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldrel import documents as doc
 from fieldrel.analytics.adequacy import CapacityTable, Shortfall, equal_units
 from fieldrel.analytics.rbd import Diagram, DiagramError, Standby, Unit
 from fieldrel.analytics.rbd.leaves import steady_flow, with_causes
@@ -18,9 +19,10 @@ from fieldrel.derive.series import align
 from fieldrel.errors import FieldrelError
 from fieldrel.plant.model import Plant
 from fieldrel.plant.systems import Adequacy
+from fieldrel.service.figures.scope import of_site
 from fieldrel.service.site import Site
-from fieldrel.service.systems.documents import ALL_TIME, field_rates, heading
-from fieldrel.service.systems.model import Rates, design_rates, model_of, schemes_of
+from fieldrel.service.systems.figures import ALL_TIME, field_rates, model_of
+from fieldrel.service.systems.model import PlantModel, Rates, design_rates
 from fieldrel.service.systems.rates import listed, missing_rates
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import derived_window
@@ -41,33 +43,34 @@ class _Load(NamedTuple):
 
 
 def adequacy(
-    source: Site | Plant, name: str | None = None, window: Window = ALL_TIME, *, load: float | None = None
-) -> dict[str, Any]:
+    source: Site | PlantModel, name: str | None = None, window: Window = ALL_TIME, *, load: float | None = None
+) -> doc.Adequacies:
     """Of one system, or of each that has an `adequacy` section. `load` takes the place of its own, measured or not."""
-    plant = source if isinstance(source, Plant) else source.plant
+    model = model_of(source)
+    plant = model.plant
     if load is not None and not 0 < load <= 1e12:
         raise FieldrelError("The load is a number more than zero, in the unit of the capacities.")
-    schemes = schemes_of(plant, None if name is None else [name])
+    schemes = model.schemes(() if name is None else [name])
     settings = {scheme.name: own for scheme in schemes if (own := plant.systems[scheme.name].adequacy)}
     if name is not None and not settings:
         raise FieldrelError(f"The system '{name}' has no 'adequacy' section. Give it capacities and a load there.")
     fixed = {system: _constant(load or own.load) for system, own in settings.items()}
     loads, field = dict(fixed), None
-    if not isinstance(source, Plant):
+    if not isinstance(source, PlantModel):
         with source.database.snapshot() as connection:
             field, derived = field_rates(connection, plant, window), derived_window(connection, window)
             for system, own in settings.items():
                 if own.load_point and load is None:
                     loads[system] = _measured(connection, plant, own.load_point, derived) or fixed[system]
-    systems = {}
+    systems: dict[str, doc.SystemAdequacy] = {}
     for system, own in settings.items():
-        views = {"design": _view(plant, own, design_rates(plant), fixed[system] or loads[system])}
+        design = _view(model, own, design_rates(plant), fixed[system] or loads[system])
+        systems[system] = {"unit": own.unit, "capacity": sum(own.capacity.values()), "design": design}
         if field is not None:
-            views["field"] = _view(plant, own, field, loads[system])
+            systems[system]["field"] = _view(model, own, field, loads[system])
             if own.load_point and load is None and loads[system] is fixed[system]:
-                views["field"]["notes"].append(f"The point '{own.load_point}' has no record in this window.")
-        systems[system] = {"unit": own.unit, "capacity": sum(own.capacity.values()), **views}
-    return heading(plant) | {"systems": systems}
+                systems[system]["field"]["notes"].append(f"The point '{own.load_point}' has no record in this window.")
+    return {**of_site(plant), "systems": systems}
 
 
 def _constant(load: float | None) -> _Load | None:
@@ -92,12 +95,13 @@ def _measured(connection: Connection, plant: Plant, point: str, window: Window) 
     return _Load(values, hours, True, float(hours.sum() / window.hours)) if hours.any() else None
 
 
-def _indices(shortfall: Shortfall | None) -> dict[str, float | None]:
-    return {key: shortfall and getattr(shortfall, key) for key in ("lolp", "lole_h_per_year", "elns", "eens_per_year")}
+def _indices(short: Shortfall) -> doc.Indices:
+    yearly_h, yearly = short.lole_h_per_year, short.eens_per_year
+    return {"lolp": short.lolp, "lole_h_per_year": yearly_h, "elns": short.elns, "eens_per_year": yearly}
 
 
-def _view(plant: Plant, settings: Adequacy, rates: Mapping[str, Rates], load: _Load | None) -> dict[str, Any]:
-    view: dict[str, Any] = {**_indices(None), "load": None, "unavailability": {}, "sizing": [], "notes": []}
+def _view(model: PlantModel, settings: Adequacy, rates: Mapping[str, Rates], load: _Load | None) -> doc.AdequacyView:
+    view = doc.blank(doc.AdequacyView)
     if load is None:
         return view | {"notes": ["There is no load: give 'load', or a record of 'load_point'."]}
     mean, peak = float(np.average(load.values, weights=load.hours)), float(load.values.max())
@@ -105,12 +109,12 @@ def _view(plant: Plant, settings: Adequacy, rates: Mapping[str, Rates], load: _L
     capacities = list(settings.capacity.values())
     try:
         shortfall, downs = np.zeros(2), np.zeros(len(capacities))
-        for chance, given in _cases(plant, list(settings.capacity), rates):
+        for chance, given in _cases(model, list(settings.capacity), rates):
             shortfall += chance * np.array(CapacityTable(capacities, given).shortfall(load.values, load.hours))
             downs += chance * np.array(given)
     except FieldrelError as error:
         return view | {"notes": [str(error)]}
-    view |= _indices(Shortfall(*shortfall.tolist()))
+    view = {**view, **_indices(Shortfall(*shortfall.tolist()))}
     view["unavailability"] = dict(zip(settings.capacity, downs.tolist(), strict=True))
     total, typical = sum(capacities), min(1.0, float(np.average(downs, weights=capacities)))
     for count in range(1, min(_MOST_SIZES, max(_FEWEST_SIZES, len(capacities) + 2)) + 1):
@@ -119,9 +123,9 @@ def _view(plant: Plant, settings: Adequacy, rates: Mapping[str, Rates], load: _L
     return view
 
 
-def _cases(plant: Plant, names: list[str], rates: Mapping[str, Rates]) -> Iterator[tuple[float, list[float]]]:
+def _cases(model: PlantModel, names: list[str], rates: Mapping[str, Rates]) -> Iterator[tuple[float, list[float]]]:
     """Each state of what the capacity units share, with its chance. Given one, they fail independently."""
-    model = model_of(plant)
+    plant = model.plant
     diagrams = [Diagram(model.structure(name)) for name in names]
     uses = Counter(unit for diagram in diagrams for unit in diagram.units)
     causes = [cause for cause in model.causes if len(uses.keys() & cause.units) > 1]

@@ -1,13 +1,12 @@
 """The plant's systems as compiled diagrams, kept for as long as the plant is in use."""
 
 import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from fieldrel.analytics import rbd
-from fieldrel.analytics.rbd.structure import DEEPEST, Number, RecordedUnit, walk
-from fieldrel.analytics.rbd.structure import Block as Structure
+from fieldrel.analytics.rbd.structure import DEEPEST, Block as Structure, Number, RecordedUnit, walk
 from fieldrel.errors import not_found
 from fieldrel.plant.model import Plant
 from fieldrel.plant.systems import Block
@@ -101,15 +100,24 @@ class Scheme:
 
 
 class PlantModel:
+    """A plant with its systems, each compiled when it is first needed."""
+
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.parts: dict[str, tuple[str, int]] = {}
         self.causes = [
             rbd.CommonCause(name, cause.assets, cause.beta, cause.mttr) for name, cause in plant.common_causes.items()
         ]
-        self.schemes = {name: Scheme(name, self) for name in plant.systems}
+        self._schemes = {name: Scheme(name, self) for name in plant.systems}
         self._built: dict[str, Structure] = {}
         self._building = threading.Lock()
+
+    def schemes(self, names: Sequence[str] = ()) -> list[Scheme]:
+        """The named systems, or all of them."""
+        for name in names:
+            if name not in self._schemes:
+                raise not_found("system", name, self._schemes)
+        return [self._schemes[name] for name in dict.fromkeys(names or self._schemes)]
 
     def structure(self, name: str) -> Structure:
         """Of an asset or a system. A system is built once, so that every use of it has the same parts."""
@@ -147,28 +155,6 @@ class PlantModel:
         if block.at_least:
             return rbd.AtLeast(block.at_least, inner, name=label)
         return rbd.Series(inner, name=label) if block.series else rbd.Parallel(inner, name=label)
-
-
-_models: list[PlantModel] = []
-
-
-def model_of(plant: Plant) -> PlantModel:
-    """A plant is never changed, only replaced, so its identity is the key. A request may still hold the one before."""
-    for model in _models.copy():
-        if model.plant is plant:
-            return model
-    model = PlantModel(plant)
-    _models[:] = [model, *_models[:2]]
-    return model
-
-
-def schemes_of(plant: Plant, names: list[str] | None = None) -> list[Scheme]:
-    """The named systems, or all of them."""
-    schemes = model_of(plant).schemes
-    for name in names or ():
-        if name not in schemes:
-            raise not_found("system", name, schemes)
-    return [schemes[name] for name in dict.fromkeys(names or schemes)]
 
 
 def design_rates(plant: Plant) -> dict[str, Rates]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError
 from fieldrel.derive.states import State
 from fieldrel.plant.model import Plant
@@ -56,29 +57,15 @@ def condition_of(states: Mapping[str, State]) -> Condition:
     )
 
 
-def now_view(scheme: Scheme, condition: Condition) -> dict[str, Any]:
+def now_view(scheme: Scheme, condition: Condition) -> doc.NowView:
     """From the design rates. It is worked out again only when one of the system's own assets changes."""
     key = condition.among(assets_of([scheme]))
     horizon_h = scheme.plant.systems[scheme.name].horizon
     return scheme.kept(key, lambda: condition_view(scheme, key, design_rates(scheme.plant), horizon_h))
 
 
-def condition_view(
-    scheme: Scheme, condition: Condition, rates: Mapping[str, Rates], horizon_h: float
-) -> dict[str, Any]:
-    view: dict[str, Any] = {
-        "state": "unknown",
-        "summary": "Unknown",
-        "redundancy": None,
-        "design_redundancy": None,
-        "down": [],
-        "unknown": [],
-        "single_failures": [],
-        "new_single_failures": [],
-        "horizon_h": horizon_h,
-        "loss_probability": None,
-        "notes": [],
-    }
+def condition_view(scheme: Scheme, condition: Condition, rates: Mapping[str, Rates], horizon_h: float) -> doc.NowView:
+    view = doc.blank(doc.NowView) | {"state": "unknown", "summary": doc.SystemSummary.UNKNOWN, "horizon_h": horizon_h}
     try:
         _fill(view, scheme, condition, rates)
     except DiagramError as error:
@@ -86,7 +73,7 @@ def condition_view(
     return view
 
 
-def _fill(view: dict[str, Any], scheme: Scheme, condition: Condition, rates: Mapping[str, Rates]) -> None:
+def _fill(view: doc.NowView, scheme: Scheme, condition: Condition, rates: Mapping[str, Rates]) -> None:
     diagram = scheme.diagram
     view["design_redundancy"] = diagram.redundancy()
     if not scheme.assets:
@@ -94,10 +81,10 @@ def _fill(view: dict[str, Any], scheme: Scheme, condition: Condition, rates: Map
     view["down"] = [name for name in scheme.assets if name in condition.down]
     view["unknown"] = [name for name in scheme.assets if name in condition.unknown]
     if diagram.redundancy(condition.absent.intersection(scheme.assets)) < 0:
-        view["summary"] = "Not in service"
+        view["summary"] = doc.SystemSummary.NOT_IN_SERVICE
         raise DiagramError("It needs assets that are retired or yet to be commissioned.")
     if diagram.redundancy(view["down"]) < 0:
-        view |= {"state": "down", "summary": "Down", "loss_probability": 1.0}
+        view |= {"state": "down", "summary": doc.SystemSummary.DOWN, "loss_probability": 1.0}
         return
     lacking = view["down"] + view["unknown"]
     if (redundancy := diagram.redundancy(lacking)) < 0:
@@ -107,11 +94,11 @@ def _fill(view: dict[str, Any], scheme: Scheme, condition: Condition, rates: Map
     view["new_single_failures"] = [name for name in singles if name not in built_in]
     if view["new_single_failures"]:
         is_sure = not built_in.issuperset(diagram.single_failures(view["down"]))
-        view["summary"] = "No redundancy left" if is_sure else "Redundancy unknown"
+        view["summary"] = doc.SystemSummary.NO_REDUNDANCY if is_sure else doc.SystemSummary.REDUNDANCY_UNKNOWN
     elif lacking:
-        view["summary"] = "Reduced redundancy" if view["down"] else "Redundancy partly unknown"
+        view["summary"] = doc.SystemSummary.REDUCED if view["down"] else doc.SystemSummary.PARTLY_UNKNOWN
     else:
-        view["summary"] = "Full redundancy" if redundancy else "Up, with single points of failure by design"
+        view["summary"] = doc.SystemSummary.FULL if redundancy else doc.SystemSummary.SINGLE_BY_DESIGN
     if view["unknown"]:
         view["notes"].append("Assets whose state is unknown are not counted on.")
     if reason := missing_rates(scheme.classes, rates, repairs=False):

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError
-from fieldrel.clock import HOUR_US, Window, iso
+from fieldrel.clock import HOUR_US, Window, local
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import State
 from fieldrel.service.systems.model import Scheme
@@ -33,14 +33,13 @@ def _flags(bits: int, size: int) -> Flags:
 
 def observed_view(
     scheme: Scheme, window: Window, timelines: Mapping[str, Steps], untimed: Collection[str]
-) -> dict[str, Any]:
+) -> doc.ObservedView:
     """The system is down if it is so with every unknown asset up, and up if it is so with every unknown asset down.
 
     `timelines` reach an instant past each end of the window. That shows whether an outage at its very start is a new
     one, and whether one at its very end is finished. `untimed` are the assets with failures of unknown length in it.
     """
-    view: dict[str, Any] = dict.fromkeys(("availability", "unavailability", "mtbf_h", "mttr_h", "coverage", "hours"))
-    view |= {"outage_count": None, "outages": [], "outages_by_asset": {}, "notes": []}
+    view = doc.blank(doc.ObservedView)
     try:
         diagram = scheme.diagram
     except DiagramError as error:
@@ -71,21 +70,18 @@ def observed_view(
     counted, is_down = counted & within, is_down & within
     edges_us = np.append(times_us, window.end_us).clip(min=window.start_us)
     lengths_us = np.diff(edges_us)
-    masks = {
-        "up": is_up,
-        "down": is_down,
-        "unknown": counted & ~is_up & ~is_down,
-        "down_for_work": is_down & ~unplanned,
-    }
-    hours = view["hours"] = {key: int(lengths_us[mask].sum()) / HOUR_US for key, mask in masks.items()}
+    masks = is_up, is_down, counted & ~is_up & ~is_down, is_down & ~unplanned
+    up_h, down_h, unknown_h, work_h = (int(lengths_us[mask].sum()) / HOUR_US for mask in masks)
+    hours: doc.SystemHours = {"up": up_h, "down": down_h, "unknown": unknown_h, "down_for_work": work_h}
+    view["hours"] = hours
     if known_h := hours["up"] + hours["down"]:
         view |= {"availability": hours["up"] / known_h, "unavailability": hours["down"] / known_h}
         view["coverage"] = known_h / (known_h + hours["unknown"])
         present_down = {name: _flags(down[name] & ~absent[name], size) & (within | is_up) for name in down}
-        view |= _outages(scheme, edges_us, is_up, is_down, present_down, timelines)
+        _add_outages(view, scheme, edges_us, is_up, is_down, present_down, timelines)
         view["mtbf_h"] = hours["up"] / view["outage_count"] if view["outage_count"] else None
-        _allow_for_unknown(view, scheme, [name for name in unknown if not _bits(counted) & ~unknown[name]])
-        _allow_for_untimed(view, scheme, [name for name in lives if name in untimed])
+        _allow_for_unknown(view, hours, scheme, [name for name in unknown if not _bits(counted) & ~unknown[name]])
+        _allow_for_untimed(view, hours, scheme, [name for name in lives if name in untimed])
     else:
         view["coverage"] = 0.0 if hours["unknown"] else None
         view["notes"].append("Its state is not known at any time in this window.")
@@ -94,25 +90,25 @@ def observed_view(
     return view
 
 
-def _allow_for_unknown(view: dict[str, Any], scheme: Scheme, never_known: list[str]) -> None:
+def _allow_for_unknown(view: doc.ObservedView, hours: doc.SystemHours, scheme: Scheme, never_known: list[str]) -> None:
     """One failure can show that a system is down, while it takes a whole path to show that it is up."""
-    up_h, down_h, unknown_h = (view["hours"][key] for key in ("up", "down", "unknown"))
+    up_h, down_h, unknown_h = hours["up"], hours["down"], hours["unknown"]
     if unknown_h and scheme.diagram.redundancy(never_known) < 0:
-        view |= dict.fromkeys(("availability", "unavailability", "outage_count"))
+        view["availability"] = view["unavailability"] = view["outage_count"] = None
         view["notes"].append(f"Only its down time can be seen, as nothing is known of {listed(never_known)}.")
-    elif view["coverage"] < _WELL_COVERED:
+    elif (view["coverage"] or 0) < _WELL_COVERED:
         lowest, highest = (percent(time_h / (up_h + down_h + unknown_h)) for time_h in (up_h, up_h + unknown_h))
         view["notes"].append(
             f"Its state is unknown for {number(unknown_h)} h. With those, it was up {lowest} to {highest} of the time."
         )
 
 
-def _allow_for_untimed(view: dict[str, Any], scheme: Scheme, untimed: list[str]) -> None:
+def _allow_for_untimed(view: doc.ObservedView, hours: doc.SystemHours, scheme: Scheme, untimed: list[str]) -> None:
     """A failure of unknown length is in no timeline, so its time would pass for up time."""
     if stopping := [name for name in untimed if scheme.diagram.down_bits({name: 1})]:
-        view |= dict.fromkeys(("outage_count", "mtbf_h"))
-        if not view["hours"]["down"]:
-            view |= dict.fromkeys(("availability", "unavailability"))
+        view["outage_count"] = view["mtbf_h"] = None
+        if not hours["down"]:
+            view["availability"] = view["unavailability"] = None
         view["notes"].append(
             f"Failures of {listed(stopping)} that stop it have no known length, so there is no count of outages and no "
             + ("MTBF or availability." if view["availability"] is None else "MTBF, and its availability is too high.")
@@ -121,14 +117,15 @@ def _allow_for_untimed(view: dict[str, Any], scheme: Scheme, untimed: list[str])
         view["notes"].append(f"Failures of {listed(untimed)} have no known length, so its figures may be too good.")
 
 
-def _outages(
+def _add_outages(
+    view: doc.ObservedView,
     scheme: Scheme,
     edges_us: NDArray[np.int64],
     is_up: Flags,
     is_down: Flags,
     assets_down: Mapping[str, Flags],
     timelines: Mapping[str, Steps],
-) -> dict[str, Any]:
+) -> None:
     """An outage lasts until the system is known to be up, so a gap in the data does not make it two.
 
     The gap is no down time either: it is left out of the outage's hours, and that outage out of the MTTR.
@@ -143,18 +140,18 @@ def _outages(
     down_us = so_far_us[lasts] - so_far_us[starts]
     unknown_us = edges_us[lasts] - edges_us[starts] - down_us
     finished = np.flatnonzero((inside & (unknown_us == 0))[: len(ends)])
-    zone, outages = scheme.plant.site.zone, []
+    zone = scheme.plant.site.zone
     for index in reversed(range(max(0, len(starts) - MOST_OUTAGES_LISTED), len(starts))):
         start_us, end_us = int(edges_us[starts[index]]), int(edges_us[lasts[index]])
         states = {
-            name: State(timelines[name][1][np.searchsorted(timelines[name][0], start_us, "right") - 1]).name.lower()
+            name: State(timelines[name][1][np.searchsorted(timelines[name][0], start_us, "right") - 1]).term
             for name, flags in assets_down.items()
             if flags[starts[index]]
         }
-        outages.append(
+        view["outages"].append(
             {
-                "from": iso(start_us, zone),
-                "to": iso(end_us, zone) if index < len(ends) else None,
+                "from": local(start_us, zone),
+                "to": local(end_us, zone) if index < len(ends) else None,
                 "hours": int(down_us[index]) / HOUR_US,
                 "unknown_h": int(unknown_us[index]) / HOUR_US,
                 "caused_by": [name for name in states if causes[name][index]],
@@ -162,12 +159,8 @@ def _outages(
             }
         )
     by_asset = Counter({name: int(flags[inside].sum()) for name, flags in causes.items()})
-    return {
-        "outage_count": int(inside.sum()),
-        "mttr_h": float(down_us[finished].mean()) / HOUR_US if len(finished) else None,
-        "outages": outages,
-        "outages_by_asset": dict((+by_asset).most_common()),
-    }
+    view["outage_count"], view["outages_by_asset"] = int(inside.sum()), dict((+by_asset).most_common())
+    view["mttr_h"] = float(down_us[finished].mean()) / HOUR_US if len(finished) else None
 
 
 def _causes(scheme: Scheme, starts: NDArray[np.intp], assets_down: Mapping[str, Flags]) -> dict[str, Flags]:

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from fieldrel.clock import Window, from_us
 from fieldrel.derive.states import State
-from fieldrel.plant.model import Plant
-from fieldrel.service.systems.model import Scheme, schemes_of
+from fieldrel.errors import first_few
+from fieldrel.service.systems.model import PlantModel, Scheme
 from fieldrel.service.systems.now import Condition, asset_states, assets_of, condition_of, now_view
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import progress
@@ -46,10 +46,10 @@ def joined(stretches: Sequence[Stretch]) -> list[Stretch]:
     return kept
 
 
-def planned_work_warnings(connection: Connection, plant: Plant, asset: str, window: Window) -> list[str]:
+def planned_work_warnings(connection: Connection, model: PlantModel, asset: str, window: Window) -> list[str]:
     """One sentence for each system that taking `asset` out in `window` would stop, or leave with no redundancy."""
     warnings = []
-    for scheme in schemes_of(plant):
+    for scheme in model.schemes():
         if asset in assets_of([scheme]):
             found = [_warning(scheme, asset, *stretch) for stretch in outlook(connection, scheme, window)]
             if worst := min((warning for warning in found if warning), key=lambda pair: pair[0], default=None):
@@ -64,9 +64,9 @@ def _warning(scheme: Scheme, asset: str, span: Window, condition: Condition) -> 
     start = f"From {from_us(span.start_us).astimezone(scheme.plant.site.zone):%Y-%m-%d %H:%M}, taking {asset} out"
     end = "."
     if others := [name for name in view["down"] if name != asset]:
-        end += f" Also down then: {_some(others)}."
+        end += f" Also down then: {first_few(others)}."
     if view["unknown"]:
-        end += f" State unknown, so not counted on: {_some(view['unknown'])}."
+        end += f" State unknown, so not counted on: {first_few(view['unknown'])}."
     if view["design_redundancy"] is None:
         return 0, f"The effect on {scheme.name} could not be checked. {view['notes'][0]}"
     if asset in condition.absent or scheme.diagram.redundancy(condition.absent) < 0:
@@ -76,12 +76,6 @@ def _warning(scheme: Scheme, asset: str, span: Window, condition: Condition) -> 
     if view["state"] == "unknown":
         return 2, f"{start} may take {scheme.name} down{end}"
     if exposed := [name for name in view["single_failures"] if name not in before["single_failures"]]:
-        return (
-            3,
-            f"{start} would leave {scheme.name} with no redundancy: losing {_some(exposed, ' or ')} would stop it{end}",
-        )
+        lost = " or ".join(exposed) if len(exposed) < 6 else f"any of {first_few(exposed)}"
+        return 3, f"{start} would leave {scheme.name} with no redundancy: losing {lost} would stop it{end}"
     return None
-
-
-def _some(names: Sequence[str], between: str = ", ") -> str:
-    return between.join([*names[:4], f"{len(names) - 4} more"] if len(names) > 5 else names)

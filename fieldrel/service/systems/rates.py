@@ -3,10 +3,11 @@
 import math
 import zlib
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import Final, NamedTuple, get_args
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError, Standby
 from fieldrel.analytics.rbd.structure import Number, walk
 from fieldrel.analytics.rbd.updating import Evidence, updated
@@ -20,12 +21,8 @@ DRAWS = 2000
 FEWEST_DRAWS = 200
 _MOST_WORK = 40_000_000
 
-_STEADY = ("availability", "unavailability", "nines", "down_h_per_year", "failures_per_year", "mtbf_h", "mttr_h")
-_DRAWN = ("availability", "unavailability", "mtbf_h", "mttr_h")
-
-
-def finite(value: Any) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
+_STEADY: Final = ("availability", "unavailability", "nines", "down_h_per_year", "failures_per_year", "mtbf_h", "mttr_h")
+_DRAWN: tuple[doc.DrawnKey, ...] = get_args(doc.DrawnKey)
 
 
 def listed(names: Collection[str], most: int = 5) -> str:
@@ -53,11 +50,10 @@ def missing_rates(classes: Collection[str], rates: Mapping[str, Rates], *, repai
 
 def rates_view(
     scheme: Scheme, rates: Mapping[str, Rates], mission_h: float, out: Collection[str] = ()
-) -> dict[str, Any]:
-    """A VIEW. What cannot be had is null, with the reason in `notes`."""
-    notes: list[str] = []
-    view: dict[str, Any] = dict.fromkeys((*_STEADY, "reliability", "availability_at_mission"))
-    view |= {"mission_h": mission_h, "standard_errors": {}, "notes": notes}
+) -> doc.RatesView:
+    """What cannot be had is null, with the reason in `notes`."""
+    view = doc.blank(doc.RatesView) | {"mission_h": mission_h}
+    notes = view["notes"]
     try:
         diagram, units = scheme.diagram, scheme.units(rates)
         if reason := missing_rates(scheme.classes, rates, repairs=False):
@@ -68,7 +64,8 @@ def rates_view(
         if reason := missing_rates(scheme.classes, rates, repairs=True):
             raise DiagramError(reason)
         steady = diagram.steady(units, out)
-        view |= {key: finite(getattr(steady, key)) for key in _STEADY}
+        for key in _STEADY:
+            view[key] = doc.finite(getattr(steady, key))
         _note_error(view, "unavailability", steady.standard_error)
         if not steady.failures_per_h:
             always = "down" if steady.unavailability > 0.5 else "up"
@@ -85,12 +82,12 @@ def rates_view(
     return view
 
 
-def _note_error(view: dict[str, Any], key: str, standard_error: float | None) -> None:
+def _note_error(view: doc.RatesView, key: str, standard_error: float | None) -> None:
     if standard_error is not None:
         view["standard_errors"][key] = standard_error
 
 
-def design_view(scheme: Scheme, mission_h: float = YEAR_H) -> dict[str, Any]:
+def design_view(scheme: Scheme, mission_h: float = YEAR_H) -> doc.RatesView:
     return scheme.kept(("design", mission_h), lambda: rates_view(scheme, design_rates(scheme.plant), mission_h))
 
 
@@ -137,12 +134,10 @@ def class_evidence(
 
 def field_view(
     scheme: Scheme, evidence: Mapping[str, ClassEvidence], confidence: float, mission_h: float = YEAR_H
-) -> dict[str, Any]:
-    """A VIEW, with `intervals` and with `classes`: those that moved it furthest from the design come first."""
+) -> doc.FieldView:
     rates = {name: known.rates for name, known in evidence.items()}
-    view = rates_view(scheme, rates, mission_h)
+    view: doc.FieldView = {**rates_view(scheme, rates, mission_h), "intervals": {}, "draws": 0, "classes": {}}
     view["intervals"] = {key: {"lower": None, "value": view[key], "upper": None} for key in _DRAWN}
-    view |= {"draws": 0, "classes": {}}
     try:
         view["classes"] = {name: _class_entry(scheme.plant, name, evidence[name]) for name in scheme.classes}
     except DiagramError:
@@ -159,13 +154,14 @@ def field_view(
     for key, bounds in view["intervals"].items():
         if (value := bounds["value"]) is not None:
             lower, upper = np.quantile(getattr(drawn, key), [tail, 1 - tail], method="nearest")
-            bounds |= {"lower": finite(min(lower, value)), "upper": finite(max(upper, value))}
+            bounds |= {"lower": doc.finite(min(lower, value)), "upper": doc.finite(max(upper, value))}
     view["draws"] = draws
     if (designed := design_view(scheme, mission_h)["unavailability"]) is not None:
         for name, unavailability in _one_class_at_a_time(scheme, rates).items():
             shift = unavailability - designed
             view["classes"][name]["unavailability_shift"] = shift if abs(shift) > designed * 1e-12 else 0.0
-        view["classes"] = dict(sorted(view["classes"].items(), key=lambda item: -abs(item[1]["unavailability_shift"])))
+        by_shift = sorted(view["classes"].items(), key=lambda item: -abs(item[1]["unavailability_shift"] or 0))
+        view["classes"] = dict(by_shift)
     return view
 
 
@@ -182,7 +178,7 @@ def _one_class_at_a_time(scheme: Scheme, field: Mapping[str, Rates]) -> dict[str
     return dict(zip(scheme.classes, scheme.diagram.steady(scheme.units(mixed)).unavailability.tolist(), strict=True))
 
 
-def _class_entry(plant: Plant, name: str, known: ClassEvidence) -> dict[str, Any]:
+def _class_entry(plant: Plant, name: str, known: ClassEvidence) -> doc.ClassRates:
     design = plant.classes[name].design
     return {
         "failures": known.record.failures,

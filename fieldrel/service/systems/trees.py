@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import yaml
 
+from fieldrel import documents as doc
 from fieldrel.analytics.rbd import Diagram, DiagramError, Unit, read_open_psa
 from fieldrel.analytics.rbd.psa_reading import LARGEST_BYTES, FaultTree
 from fieldrel.analytics.rbd.structure import Block, Group, walk
-from fieldrel.errors import FieldrelError
+from fieldrel.errors import Advice, FieldrelError
 from fieldrel.service.systems.analysis import weak_points
 from fieldrel.service.systems.rates import listed
 
@@ -26,7 +26,7 @@ def load_tree(path: Path, top: str | None = None) -> FaultTree:
         raise FieldrelError(f"{path}, {error}") from None
 
 
-def solved_tree(tree: FaultTree, mission_h: float) -> dict[str, Any]:
+def solved_tree(tree: FaultTree, mission_h: float) -> doc.SolvedTree:
     """The top event's probability at the mission time, with cut sets and importance at that time."""
     diagram = Diagram(tree.structure)
     lacking = [name for name in diagram.units if name not in tree.units]
@@ -39,7 +39,7 @@ def solved_tree(tree: FaultTree, mission_h: float) -> dict[str, Any]:
     found = weak_points(diagram, units)
     if lacking:
         found["notes"].append(f"There is no probability for the basic event {listed(lacking)}.")
-    probability = units and diagram.steady(units).unavailability
+    probability = diagram.steady(units).unavailability if units else None
     return {
         "top": tree.top,
         "basic_events": len(diagram.units),
@@ -60,7 +60,9 @@ def _design(name: str, unit: Unit | None, mttr_h: float | None) -> dict[str, str
     elif mttr_h is None:
         raise FieldrelError(
             f"The basic event '{name}' has a probability, and a plant file holds rates. "
-            "Give the repair time to assume, such as --mttr 8h."
+            "Give the repair time to assume, such as ",
+            Advice("mttr", "8h"),
+            ".",
         )
     else:
         rate = unit.unavailability / (1 - unit.unavailability) / mttr_h
@@ -72,10 +74,10 @@ def tree_as_plant(tree: FaultTree, mttr_h: float | None = None) -> str:
     groups = [block for block in walk(tree.structure) if isinstance(block, Group)]
     events = [block for block in walk(tree.structure) if isinstance(block, str)]
     uses = Counter(inner for group in groups for inner in group.blocks)
-    systems: dict[str, Any] = {tree.top: {"series": [tree.structure]}}
+    systems: dict[str, object] = {tree.top: {"series": [tree.structure]}}
     names: dict[Group, str] = {}
 
-    def written(block: Block, depth: int) -> Any:
+    def written(block: Block, depth: int) -> object:
         if isinstance(block, str):
             return block
         if uses[block] == 1 and depth < _DEEPEST_INLINE:
@@ -85,7 +87,7 @@ def tree_as_plant(tree: FaultTree, mttr_h: float | None = None) -> str:
             systems[names[block]] = body(block, 0)
         return names[block]
 
-    def body(group: Group, depth: int) -> dict[str, Any]:
+    def body(group: Group, depth: int) -> dict[str, object]:
         if group.need in (1, len(group.blocks)):
             kind = "series" if group.need == len(group.blocks) else "parallel"
             return {kind: [written(inner, depth) for inner in dict.fromkeys(group.blocks)]}

@@ -1,17 +1,19 @@
 """What if assets are taken out, or a rate or a repair time changes? Several systems are compared side by side."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from contextlib import suppress
 
+from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError
-from fieldrel.clock import END_US, HOUR_US, YEAR_H, Window, iso, to_us
+from fieldrel.clock import END_US, HOUR_US, YEAR_H, Window, to_us
 from fieldrel.errors import FieldrelError, not_found
 from fieldrel.plant.model import Plant
 from fieldrel.plant.units import parse_hours, parse_moment, parse_rate
+from fieldrel.service.figures.scope import ends_of, of_site
 from fieldrel.service.site import Site
 from fieldrel.service.systems.analysis import classification
-from fieldrel.service.systems.documents import ALL_TIME, field_rates, heading
-from fieldrel.service.systems.model import Rates, Scheme, design_rates, schemes_of
+from fieldrel.service.systems.figures import ALL_TIME, field_rates, model_of
+from fieldrel.service.systems.model import PlantModel, Rates, Scheme, design_rates
 from fieldrel.service.systems.now import Condition, assets_of, condition_view
 from fieldrel.service.systems.planning import Stretch, joined, outlook
 from fieldrel.service.systems.rates import rates_view
@@ -62,35 +64,36 @@ def _work_window(plant: Plant, start: str | None, end: str | None, horizon_h: fl
 
 
 def what_if(
-    source: Site | Plant,
+    source: Site | PlantModel,
     systems: Sequence[str] = (),
-    *,
     out: Sequence[str] = (),
+    *,
     start: str | None = None,
     end: str | None = None,
     rates: Sequence[str] = (),
     mttrs: Sequence[str] = (),
     mission_h: float = YEAR_H,
-) -> dict[str, Any]:
+) -> doc.WhatIf:
     """`rates` and `mttrs` are written CLASS=VALUE. With no `systems`, it takes each that the change touches.
 
-    With a site it starts from the field rates, what is down now and the planned work. With a plant it starts from the
+    With a site it starts from the field rates, what is down now and the planned work. With a model it starts from the
     design rates, with everything up.
     """
-    plant = source if isinstance(source, Plant) else source.plant
+    model = model_of(source)
+    plant = model.plant
     changes = {key: _changes(plant, texts, key) for key, texts in (("failures_per_h", rates), ("mttr_h", mttrs))}
     for name in out:
         if name not in plant.assets:
             raise not_found("asset", name, plant.assets)
     if (start or end) and not out:
         raise FieldrelError("'from' and 'to' say when assets are out. Name those assets too.")
-    schemes = schemes_of(plant, list(systems))
+    schemes = model.schemes(systems)
     changed_classes = {name for own in changes.values() for name in own}
     if not systems and (out or changed_classes):
         schemes = [scheme for scheme in schemes if _touches(scheme, out, changed_classes)]
     windows = {s.name: _work_window(plant, start, end, plant.systems[s.name].horizon) for s in schemes if out}
     outlooks: dict[str, list[Stretch]]
-    if isinstance(source, Plant):
+    if isinstance(source, PlantModel):
         before, outlooks = design_rates(plant), {name: [(window, Condition())] for name, window in windows.items()}
     else:
         with source.database.snapshot() as connection:
@@ -100,19 +103,22 @@ def what_if(
         name: own.changed(changes["failures_per_h"].get(name), changes["mttr_h"].get(name))
         for name, own in before.items()
     }
-    return heading(plant) | {
-        "rates": "design" if isinstance(source, Plant) else "field",
-        "out": list(out),
-        "systems": {
-            scheme.name: {
-                **_standing(scheme, before),
-                "as_is": rates_view(scheme, before, mission_h),
-                "changed": rates_view(scheme, after, mission_h) if changed_classes else None,
-                "while_out": _while_out(scheme, outlooks.get(scheme.name, []), out, after),
-            }
-            for scheme in schemes
-        },
-    }
+    compared: dict[str, doc.SystemWhatIf] = {}
+    for scheme in schemes:
+        redundancy = singles = tier = None
+        with suppress(DiagramError):  # its views give the reason
+            tier = classification(scheme, before)["tier"]
+            redundancy, singles = scheme.diagram.redundancy(), scheme.diagram.single_failures()
+        compared[scheme.name] = {
+            "redundancy": redundancy,
+            "single_points": singles,
+            "tier": tier,
+            "as_is": rates_view(scheme, before, mission_h),
+            "changed": rates_view(scheme, after, mission_h) if changed_classes else None,
+            "while_out": _while_out(scheme, outlooks.get(scheme.name, []), out, after),
+        }
+    basis: doc.Basis = "design" if isinstance(source, PlantModel) else "field"
+    return {**of_site(plant), "rates": basis, "out": list(out), "systems": compared}
 
 
 def _touches(scheme: Scheme, assets: Sequence[str], classes: set[str]) -> bool:
@@ -122,27 +128,13 @@ def _touches(scheme: Scheme, assets: Sequence[str], classes: set[str]) -> bool:
         return True  # so that the reason is shown
 
 
-def _standing(scheme: Scheme, rates: Mapping[str, Rates]) -> dict[str, Any]:
-    try:
-        tier = classification(scheme, rates)["tier"]
-        return {
-            "redundancy": scheme.diagram.redundancy(),
-            "single_points": scheme.diagram.single_failures(),
-            "tier": tier,
-        }
-    except DiagramError:  # its views give the reason
-        return {"redundancy": None, "single_points": None, "tier": None}
-
-
 def _while_out(
     scheme: Scheme, stretches: list[Stretch], out: Sequence[str], rates: Mapping[str, Rates]
-) -> list[dict[str, Any]]:
+) -> list[doc.WhileOut]:
     """A now view for each part of the window in which the same assets are down."""
-    zone, views = scheme.plant.site.zone, []
+    views: list[doc.WhileOut] = []
     for span, condition in joined([(span, condition.with_out(out)) for span, condition in stretches]):
         sound = condition_view(scheme, Condition(), rates, span.hours)["loss_probability"]
         view = condition_view(scheme, condition, rates, span.hours)
-        views.append(
-            {"from": iso(span.start_us, zone), "to": iso(span.end_us, zone), **view, "loss_probability_all_up": sound}
-        )
+        views.append({**ends_of(span, scheme.plant), **view, "loss_probability_all_up": sound})
     return views

@@ -1,10 +1,10 @@
 """What a site's weather would mean for servers that are cooled with outdoor air."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.climate.economizer import RISE_K, free_cooling, inlet_exposure
 from fieldrel.analytics.climate.envelopes import ENVELOPES
 from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, by_degree, x_figures, x_notes
@@ -38,7 +38,7 @@ def climate(
     rise_k: float = RISE_K,
     servers: int | None = None,
     failure_rate: str | None = None,
-) -> dict[str, Any]:
+) -> doc.Climate:
     """The Net X-factor and free-cooling hours of an air-side economizer, from a weather file."""
     if not -30 <= rise_k <= 30:
         raise FieldrelError("The rise from outdoors to the inlet must be between -30 and 30 K.")

@@ -4,33 +4,25 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
+from fieldrel import documents as doc
 from fieldrel.analytics.climate.moist_air import humidity_ratio_g_kg, outline
 from fieldrel.analytics.climate.x_factor import by_degree, x_figures
-from fieldrel.clock import DAY_US, HOUR_US, MINUTE_US, Window, iso
+from fieldrel.clock import DAY_US, HOUR_US, MINUTE_US, Window, local
 from fieldrel.derive.states import State
 from fieldrel.derive.zone_rollups import Excursion, Rollup, combined, roll_up
 from fieldrel.errors import FieldrelError, not_found
 from fieldrel.plant.model import Plant
+from fieldrel.service.figures.scope import ends_of
 from fieldrel.service.site import Site
-from fieldrel.service.zones.figures import (
-    base_failures_per_year,
-    figures_of,
-    x_table,
-    zone_history,
-    zone_range,
-    zones_now,
-)
+from fieldrel.service.zones import figures as zones
 from fieldrel.service.zones.history import WEEK_US, ZoneHistory
 from fieldrel.store.derivation import derived_window, progress
 from fieldrel.store.timelines import state_changes
 from fieldrel.words import number
 
-WARMER_K = 2.0
-MOST_WARMER_K = 30.0
 _MOST_STEPS = 750
 _STEPS_US = (MINUTE_US, 5 * MINUTE_US, 15 * MINUTE_US, HOUR_US, 3 * HOUR_US, 6 * HOUR_US, DAY_US, WEEK_US)
 _DOWN = (State.FAILED, State.MAINTENANCE, State.EXTERNAL)
@@ -42,30 +34,29 @@ def _history(site: Site, name: str, window: Window) -> Iterator[tuple[Plant, Zon
     if name not in plant.zones:
         raise not_found("zone", name, plant.zones)
     with site.database.snapshot() as connection:
-        history = zone_history(connection, plant, name)
+        history = zones.zone_history(connection, plant, name)
         yield plant, history, history.since_first(derived_window(connection, window))
 
 
-def _heading(plant: Plant, name: str, window: Window) -> dict[str, Any]:
-    start, end = (iso(time_us, plant.site.zone) for time_us in (window.start_us, window.end_us))
-    return {"zone": name, "from": start, "to": end, "range": zone_range(plant, name)}
+def _heading(plant: Plant, name: str, window: Window) -> doc.OfZone:
+    return {"zone": name, **ends_of(window, plant), "range": zones.zone_range(plant, name)}
 
 
-def zones_overview(site: Site) -> dict[str, Any]:
+def zones_overview(site: Site) -> doc.ZonesNow:
     """Every zone's air now."""
     with site.database.snapshot() as connection:
         derived = progress(connection)
-        return {"zones": zones_now(connection, site.plant, derived.as_of_us or derived.now_us)}
+        return {"zones": zones.zones_now(connection, site.plant, derived.as_of_us or derived.now_us)}
 
 
-def zone_detail(site: Site, name: str, window: Window, warmer_k: float = WARMER_K) -> dict[str, Any]:
+def zone_detail(site: Site, name: str, window: Window, warmer_k: float = doc.WARMER_K) -> doc.ZoneDetail:
     """Its part of the metrics document, with the table by degree and the same hours `warmer_k` warmer."""
-    if not abs(warmer_k) <= MOST_WARMER_K:
-        raise FieldrelError(f"The set point can be moved by up to {MOST_WARMER_K:g} K either way.")
+    if not abs(warmer_k) <= doc.MOST_WARMER_K:
+        raise FieldrelError(f"The set point can be moved by up to {doc.MOST_WARMER_K:g} K either way.")
     with _history(site, name, window) as (plant, history, own):
         total = history.total(history.rollups(own), own)
-    table, exposure, max_c = x_table(plant.zones[name]), total.exposure, history.rules.envelope.max_c
-    warmer, figures = exposure.warmer(warmer_k), figures_of(plant, history, total)
+    table, exposure, max_c = zones.x_table(plant.zones[name]), total.exposure, history.rules.envelope.max_c
+    warmer, figures = exposure.warmer(warmer_k), zones.figures_of(plant, history, total)
     if max_c is not None and (doubt_h := total.hours_astride(max_c - warmer_k)):
         figures["notes"].append(
             f"The hours above the highest temperature at {warmer_k:+g} K are right only to within {number(doubt_h)} h, "
@@ -79,14 +70,14 @@ def zone_detail(site: Site, name: str, window: Window, warmer_k: float = WARMER_
         "by_degree": by_degree(exposure, table),
         "what_if": {
             "warmer_k": warmer_k,
-            **x_figures(warmer, table, base_failures_per_year(plant, name, total.end_us)),
+            **x_figures(warmer, table, zones.base_failures_per_year(plant, name, total.end_us)),
             "hours_above_max": warmer.hours_above(max_c) if max_c is not None and total.bins else None,
         },
     }
 
 
-def _assets_down(plant: Plant, history: ZoneHistory, excursions: Sequence[Excursion]) -> list[list[dict[str, Any]]]:
-    found: list[list[dict[str, Any]]] = [[] for _ in excursions]
+def _assets_down(plant: Plant, history: ZoneHistory, excursions: Sequence[Excursion]) -> list[list[doc.AssetDown]]:
+    found: list[list[doc.AssetDown]] = [[] for _ in excursions]
     if not excursions:
         return found
     named = plant.zones[history.name].assets
@@ -103,36 +94,34 @@ def _assets_down(plant: Plant, history: ZoneHistory, excursions: Sequence[Excurs
                 at_ends_us = so_far_us[step] + (ends_us - edges_us[step]) * (steps.codes[step] == state)
                 for down, time_us in zip(found, np.diff(at_ends_us).ravel().tolist(), strict=True):
                     if time_us:
-                        down.append({"asset": asset, "state": state.name.lower(), "hours": time_us / HOUR_US})
+                        down.append({"asset": asset, "state": state.term, "hours": time_us / HOUR_US})
     return found
 
 
 def zone_excursions(
-    site: Site, name: str, window: Window, *, q: str = "", limit: int = 50, offset: int = 0
-) -> dict[str, Any]:
-    """Newest first, and cut at the window's ends. `q` picks by quantity and side, such as 'temperature high'."""
+    site: Site, name: str, window: Window, paging: doc.Paging = doc.EVERYTHING
+) -> doc.Page[doc.Excursion]:
+    """Newest first, and cut at the window's ends. A search picks by quantity and side, such as 'temperature high'."""
     with _history(site, name, window) as (plant, history, own):
-        words = q.lower().split()
-        every = [one for one in history.excursions(own) if all(word in f"{one.quantity} {one.side}" for word in words)]
-        page = every[::-1][offset : offset + limit]
-        assets_down, as_of_us = _assets_down(plant, history, page), progress(history.connection).as_of_us
-    items = [
+        page = paging.page(reversed(history.excursions(own)), lambda one: (one.quantity, one.side))
+        assets_down, as_of_us = _assets_down(plant, history, page["items"]), progress(history.connection).as_of_us
+    items: list[doc.Excursion] = [
         {
             "quantity": one.quantity,
             "side": one.side,
-            "started_at": iso(one.start_us, plant.site.zone),
-            "ended_at": None if one.end_us == as_of_us else iso(one.end_us, plant.site.zone),
+            "started_at": local(one.start_us, plant.site.zone),
+            "ended_at": None if one.end_us == as_of_us else local(one.end_us, plant.site.zone),
             "hours": (one.end_us - one.start_us) / HOUR_US,
             "peak": one.peak,
             "degree_hours": one.excess_h if one.quantity in ("temperature", "dew_point") else None,
             "assets_down": down,
         }
-        for one, down in zip(page, assets_down, strict=True)
+        for one, down in zip(page["items"], assets_down, strict=True)
     ]
-    return {"items": items, "total": len(every)}
+    return {"items": items, "total": page["total"]}
 
 
-def _moist_points(rollups: Sequence[Rollup]) -> list[dict[str, float]]:
+def _moist_points(rollups: Sequence[Rollup]) -> list[doc.MoistAir]:
     """Hours in each cell of a grid of half a degree by a quarter of a gram."""
     moist = [one for one in rollups if one.duration_us("dew_point") and one.duration_us("temperature")]
     grams = humidity_ratio_g_kg([one.mean("dew_point") or 0.0 for one in moist]).tolist()
@@ -143,7 +132,7 @@ def _moist_points(rollups: Sequence[Rollup]) -> list[dict[str, float]]:
     return [{"temperature_c": c, "g_kg": g_kg, "hours": us / HOUR_US} for (c, g_kg), us in sorted(cells.items())]
 
 
-def zone_charts(site: Site, name: str, window: Window) -> dict[str, Any]:
+def zone_charts(site: Site, name: str, window: Window) -> doc.ZoneCharts:
     """The air over time, in up to 750 even steps with null where nothing is known, and on a psychrometric chart."""
     with _history(site, name, window) as (plant, history, own):
         least_us = (own.end_us - own.start_us) / (_MOST_STEPS - 1)
@@ -162,7 +151,7 @@ def zone_charts(site: Site, name: str, window: Window) -> dict[str, Any]:
         **_heading(plant, name, own),
         "step_h": step_us / HOUR_US,
         "trace": {
-            "time": [iso(step.start_us, plant.site.zone) for step in steps],
+            "time": [local(step.start_us, plant.site.zone) for step in steps],
             "coverage": [step.duration_us("temperature") / (step.end_us - step.start_us) for step in steps],
             "lowest_c": [step.lowest_c for step in steps],
             "mean_c": [step.mean("temperature") for step in steps],

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import asdict
-from typing import Any
 
+from fieldrel import documents as doc
 from fieldrel.analytics.climate.envelopes import QUANTITIES
 from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, XRow, x_figures, x_notes
-from fieldrel.clock import HOUR_US, YEAR_H, Window, iso_or_none
+from fieldrel.clock import HOUR_US, YEAR_H, Window, local
 from fieldrel.derive.spans import merged
 from fieldrel.derive.zone_rollups import Rollup
 from fieldrel.derive.zones import ZoneRules, hour_end, hour_start
@@ -18,18 +18,22 @@ from fieldrel.store.database import Connection
 from fieldrel.store.derivation import progress
 from fieldrel.words import number
 
-_STATES: dict[float | None, str] = {1.0: "in_range", 0.0: "out_of_range", None: "unknown"}
+_STATES: dict[float | None, doc.ZoneState] = {
+    1: doc.ZoneState.IN_RANGE,
+    0: doc.ZoneState.OUT_OF_RANGE,
+    None: doc.ZoneState.UNKNOWN,
+}
 
 
 def derive_zones(tick: Tick) -> None:
     """Rolls up the hours that have just finished or whose samples changed. The running hour is read from samples."""
     renewed: set[str] = set()
-    if "zones" not in tick.memory:
-        tick.memory["zones"] = {name: ZoneRules.of(tick.plant, name) for name in tick.plant.zones}
-        subjects = tick.subjects("zone", {name: fingerprint(rules) for name, rules in tick.memory["zones"].items()})
+    if tick.memory.is_new:
+        tick.memory.zone_rules = {name: ZoneRules.of(tick.plant, name) for name in tick.plant.zones}
+        subjects = tick.subjects("zone", {name: fingerprint(rules) for name, rules in tick.memory.zone_rules.items()})
         renewed = {name for name, subject in subjects.items() if subject.renewed}
     finished_us = hour_start(tick.as_of_us)
-    for name, rules in tick.memory["zones"].items():
+    for name, rules in tick.memory.zone_rules.items():
         history = ZoneHistory(tick.connection, name, rules, tick.expired_to_us)
         if name in renewed or tick.previous_us is None:
             history.derive(Window(), tick.as_of_us)
@@ -64,11 +68,11 @@ def base_failures_per_year(plant: Plant, name: str, end_us: int) -> float | None
     return None if None in each else sum(filter(None, each)) * YEAR_H or None
 
 
-def _availability(in_us: int, out_us: int, required_us: int) -> dict[str, Any]:
+def _availability(in_us: int, out_us: int, required_us: int) -> doc.InRange:
     known_us = in_us + out_us
-    hours_us = {"in_range": in_us, "out_of_range": out_us, "unknown": required_us - known_us}
+    unknown_h = (required_us - known_us) / HOUR_US
     return {
-        "hours": {state: time_us / HOUR_US for state, time_us in hours_us.items()},
+        "hours": {"in_range": in_us / HOUR_US, "out_of_range": out_us / HOUR_US, "unknown": unknown_h},
         "functional_availability": in_us / known_us if known_us else None,
         "coverage": known_us / required_us if required_us else None,
     }
@@ -98,7 +102,7 @@ def _notes(zone: Zone, history: ZoneHistory, total: Rollup) -> list[str]:
     return notes
 
 
-def figures_of(plant: Plant, history: ZoneHistory, total: Rollup) -> dict[str, Any]:
+def figures_of(plant: Plant, history: ZoneHistory, total: Rollup) -> doc.ZoneFigures:
     zone, required_us = plant.zones[history.name], total.duration_us("required")
     judged = {limit.quantity for limit in history.rules.envelope.limits}
     table = x_table(zone)
@@ -120,7 +124,7 @@ def figures_of(plant: Plant, history: ZoneHistory, total: Rollup) -> dict[str, A
 
 def zone_figures(
     connection: Connection, plant: Plant, window: Window, zones: Collection[str] | None = None
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, doc.ZoneFigures]:
     """The `zones` part of the metrics document, for a window that does not pass `as_of`."""
     figures = {}
     for name in plant.zones if zones is None else zones:
@@ -130,33 +134,29 @@ def zone_figures(
     return figures
 
 
-def zone_range(plant: Plant, name: str) -> dict[str, Any]:
+def zone_range(plant: Plant, name: str) -> doc.ZoneRange:
     written = plant.zones[name].range
-    return {"envelope": written.envelope, **asdict(written.limits)}
+    return doc.document_of(doc.ZoneRange, {"envelope": written.envelope, **asdict(written.limits)}, plant.site.zone)
 
 
-def _known(reading: Any) -> float | None:
-    return None if reading != reading else float(reading)
-
-
-def zones_now(connection: Connection, plant: Plant, as_of_us: int) -> dict[str, dict[str, Any]]:
+def zones_now(connection: Connection, plant: Plant, as_of_us: int) -> dict[str, doc.ZoneNow]:
     """Each zone's air in the last instant before `as_of_us`."""
-    now = {}
+    now: dict[str, doc.ZoneNow] = {}
     for name in plant.zones:
         history = ZoneHistory(connection, name, ZoneRules.of(plant, name), Window().start_us)
         (air,) = history.air(Window(as_of_us - 1, as_of_us))
-        state = _STATES[_known(air.verdict[0])] if air.required[0] else "not_required"
-        since_us = history.out_of_range_since_us(as_of_us) if state == "out_of_range" else None
+        state = _STATES[doc.finite(air.verdict[0])] if air.required[0] else doc.ZoneState.NOT_REQUIRED
+        since_us = history.out_of_range_since_us(as_of_us) if state is doc.ZoneState.OUT_OF_RANGE else None
         now[name] = {
             "state": state,
-            "since": iso_or_none(since_us, plant.site.zone),
-            "temperature_c": _known(air.temperature_c[0]),
-            "humidity": _known(air.humidity[0]),
-            "dew_point_c": _known(air.dew_point_c[0]),
+            "since": local(since_us, plant.site.zone),
+            "temperature_c": doc.finite(air.temperature_c[0]),
+            "humidity": doc.finite(air.humidity[0]),
+            "dew_point_c": doc.finite(air.dew_point_c[0]),
             "breaches": [
                 {"quantity": limit.quantity, "side": limit.side, "limit": limit.value, "reading": reading}
                 for limit, readings in air.breaches
-                if (reading := _known(readings[0])) is not None
+                if (reading := doc.finite(readings[0])) is not None
             ],
             "range": zone_range(plant, name),
         }

@@ -1,29 +1,28 @@
 """Reports as files, and the record of the scheduled ones."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Response
 
+from fieldrel import documents as doc, service
 from fieldrel.plant.reports import Format
 from fieldrel.reports.document import Request
-from fieldrel.reports.making import MEDIA_TYPES, described_kinds, make_report
-from fieldrel.service.admin.report_runs import report_runs
-from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Offset, Search, Viewer
+from fieldrel.reports.making import MEDIA_TYPES, make_report
+from fieldrel.web.dependencies import AllByDefault, AskedWindow, Confidence, CurrentSite, First50
 
 router = APIRouter(tags=["reports"])
 
 
 @router.get("/reports")
-def get_kinds(user: Viewer) -> dict[str, Any]:
+def get_kinds(paging: AllByDefault) -> doc.Page[doc.ReportKind]:
     """The kinds of report, and whether each takes a `class` or an `order`."""
-    kinds = described_kinds()
-    return {"items": kinds, "total": len(kinds)}
+    return paging.page(doc.REPORT_KINDS.values(), lambda kind: (kind["kind"], kind["description"]))
 
 
 @router.get("/report-runs")
-def get_runs(user: Viewer, site: CurrentSite, q: Search = "", limit: Limit = 50, offset: Offset = 0) -> dict[str, Any]:
+def get_runs(site: CurrentSite, paging: First50) -> doc.Page[doc.ReportRun]:
     """The scheduled reports that have been made or tried, newest first."""
-    return report_runs(site, q=q, limit=limit, offset=offset)
+    return service.report_runs(site, paging)
 
 
 @router.get(
@@ -32,14 +31,13 @@ def get_runs(user: Viewer, site: CurrentSite, q: Search = "", limit: Limit = 50,
     responses={200: {"content": {media_type.partition(";")[0]: {} for media_type in MEDIA_TYPES.values()}}},
 )
 def get_report(
-    user: Viewer,
     site: CurrentSite,
     window: AskedWindow,
     kind: Annotated[str, Path(max_length=50)],
     format_: Annotated[Format, Query(alias="format")] = "pdf",
     class_: Annotated[str | None, Query(alias="class", max_length=200)] = None,
     order: Annotated[int | None, Query(ge=1, le=10**15)] = None,
-    confidence: Annotated[float | None, Query(gt=0, lt=1)] = None,
+    confidence: Confidence = None,
 ) -> Response:
     """A report, as a file to download."""
     content = make_report(site, kind, Request(window, confidence, class_, order), format_)

@@ -1,14 +1,12 @@
 """Systems: their views, drawings and fault trees, what-if and adequacy. None of it changes anything."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from fieldrel.service.systems import documents
-from fieldrel.service.systems.adequacy import adequacy
-from fieldrel.service.systems.what_if import parse_time_h, what_if
-from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Offset, Search, Viewer
+from fieldrel import documents as doc, service
+from fieldrel.web.dependencies import AskedWindow, Confidence, CurrentSite, First100
 
 router = APIRouter(prefix="/systems", tags=["systems"])
 
@@ -19,31 +17,27 @@ _Mission = Annotated[str, Query(max_length=64, description="The time for which r
 
 
 @router.get("")
-def list_systems(
-    user: Viewer, site: CurrentSite, q: Search = "", limit: Limit = 100, offset: Offset = 0
-) -> dict[str, Any]:
+def list_systems(site: CurrentSite, paging: First100) -> doc.Page[doc.ListedSystem]:
     """Each system as it is now."""
-    return documents.system_list(site, q, limit, offset)
+    return service.system_list(site, paging)
 
 
 @router.get("/figures")
 def get_system_figures(
-    user: Viewer,
     site: CurrentSite,
     window: AskedWindow,
     system: _Name,
     design: _Design = False,
     mission: _Mission = "1y",
-    confidence: Annotated[float | None, Query(gt=0, lt=1)] = None,
-) -> dict[str, Any]:
+    confidence: Confidence = None,
+) -> doc.Systems:
     """One system's four views, with its cut sets, importance, curves and classification."""
-    source = site.plant if design else site
-    return documents.systems_document(source, system, window, confidence=confidence, mission_h=parse_time_h(mission))
+    source, mission_h = site.model if design else site, service.parse_time_h(mission)
+    return service.systems_document(source, system, window, confidence=confidence, mission_h=mission_h)
 
 
 @router.get("/drawing", response_class=Response, responses={200: {"content": {"image/svg+xml": {}}}})
 def get_system_drawing(
-    user: Viewer,
     site: CurrentSite,
     window: AskedWindow,
     system: _Name,
@@ -51,22 +45,19 @@ def get_system_drawing(
     width: Annotated[int, Query(ge=300, le=5000)] = 1000,
 ) -> Response:
     """The block diagram, with each asset's state at the end of the window."""
-    drawing = documents.system_drawing(site.plant if design else site, system, window, width=width)
+    drawing = service.system_drawing(site.model if design else site, system, window, width=width)
     return Response(drawing, media_type="image/svg+xml")
 
 
 @router.get("/fault-tree", response_class=Response, responses={200: {"content": {"application/xml": {}}}})
-def get_system_fault_tree(
-    user: Viewer, site: CurrentSite, window: AskedWindow, system: _Name, design: _Design = False
-) -> Response:
+def get_system_fault_tree(site: CurrentSite, window: AskedWindow, system: _Name, design: _Design = False) -> Response:
     """The system in the Open-PSA Model Exchange Format."""
-    tree = documents.system_fault_tree(site.plant if design else site, system, window)
+    tree = service.system_fault_tree(site.model if design else site, system, window)
     return Response(tree, media_type="application/xml")
 
 
 @router.get("/what-if")
 def get_what_if(
-    user: Viewer,
     site: CurrentSite,
     system: _Texts = None,
     out: _Texts = None,
@@ -76,28 +67,21 @@ def get_what_if(
     mttr: _Texts = None,
     design: _Design = False,
     mission: _Mission = "1y",
-) -> dict[str, Any]:
+) -> doc.WhatIf:
     """Takes assets `out`, or changes a `rate` or an `mttr`, written CLASS=VALUE. Several systems are compared."""
-    return what_if(
-        site.plant if design else site,
-        system or (),
-        out=out or (),
-        start=start,
-        end=end,
-        rates=rate or (),
-        mttrs=mttr or (),
-        mission_h=parse_time_h(mission),
+    source, mission_h = site.model if design else site, service.parse_time_h(mission)
+    return service.what_if(
+        source, system or (), out or (), start=start, end=end, rates=rate or (), mttrs=mttr or (), mission_h=mission_h
     )
 
 
 @router.get("/adequacy")
 def get_adequacy(
-    user: Viewer,
     site: CurrentSite,
     window: AskedWindow,
     system: Annotated[str | None, Query(max_length=200)] = None,
     load: Annotated[float | None, Query(gt=0, le=1e12)] = None,
     design: _Design = False,
-) -> dict[str, Any]:
+) -> doc.Adequacies:
     """LOLP, LOLE, ELNS and EENS, with the sizing comparison."""
-    return adequacy(site.plant if design else site, system, window, load=load)
+    return service.adequacy(site.model if design else site, system, window, load=load)

@@ -1,12 +1,11 @@
 """Zones: their air now, and one zone's figures, excursions and charts."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from fieldrel.service.pipeline.derivation import catch_up_if_behind
-from fieldrel.service.zones import detail as zones
-from fieldrel.web.dependencies import AskedWindow, CurrentSite, Limit, Offset, Search, Viewer
+from fieldrel import documents as doc, service
+from fieldrel.web.dependencies import AskedWindow, First50, FreshSite
 
 router = APIRouter(tags=["zones"])
 
@@ -14,42 +13,29 @@ _Zone = Annotated[str, Query(max_length=200)]
 
 
 @router.get("/zones")
-def read_zones(user: Viewer, site: CurrentSite) -> dict[str, Any]:
+def read_zones(site: FreshSite) -> doc.ZonesNow:
     """Every zone's readings and state now. Their figures are in /metrics."""
-    catch_up_if_behind(site)
-    return zones.zones_overview(site)
+    return service.zones_overview(site)
 
 
 @router.get("/zones/detail")
 def read_zone(
-    user: Viewer,
-    site: CurrentSite,
+    site: FreshSite,
     window: AskedWindow,
     zone: _Zone,
-    warmer_k: Annotated[float, Query(ge=-zones.MOST_WARMER_K, le=zones.MOST_WARMER_K)] = zones.WARMER_K,
-) -> dict[str, Any]:
+    warmer_k: Annotated[float, Query(ge=-doc.MOST_WARMER_K, le=doc.MOST_WARMER_K)] = doc.WARMER_K,
+) -> doc.ZoneDetail:
     """Functional availability, the Net X-factor by degree, and the same with the set point `warmer_k` higher."""
-    catch_up_if_behind(site)
-    return zones.zone_detail(site, zone, window, warmer_k)
+    return service.zone_detail(site, zone, window, warmer_k)
 
 
 @router.get("/zones/excursions")
-def list_excursions(
-    user: Viewer,
-    site: CurrentSite,
-    window: AskedWindow,
-    zone: _Zone,
-    q: Search = "",
-    limit: Limit = 50,
-    offset: Offset = 0,
-) -> dict[str, Any]:
+def list_excursions(site: FreshSite, paging: First50, window: AskedWindow, zone: _Zone) -> doc.Page[doc.Excursion]:
     """Newest first, each with the assets that were down. `q` picks by quantity and side, like 'temperature high'."""
-    catch_up_if_behind(site)
-    return zones.zone_excursions(site, zone, window, q=q, limit=limit, offset=offset)
+    return service.zone_excursions(site, zone, window, paging)
 
 
 @router.get("/zones/charts")
-def read_zone_charts(user: Viewer, site: CurrentSite, window: AskedWindow, zone: _Zone) -> dict[str, Any]:
+def read_zone_charts(site: FreshSite, window: AskedWindow, zone: _Zone) -> doc.ZoneCharts:
     """Temperature and humidity over time, and the range's outline and the readings on a psychrometric chart."""
-    catch_up_if_behind(site)
-    return zones.zone_charts(site, zone, window)
+    return service.zone_charts(site, zone, window)

@@ -1,15 +1,15 @@
 """Users, API tokens and the audit trail."""
 
-import json
 from functools import partial
 
 from fastapi import APIRouter, Response
 
+from fieldrel import documents as doc, service
+from fieldrel.present import Cell
+from fieldrel.present.admin import AUDIT, TOKENS, USERS
 from fieldrel.service.admin import access
-from fieldrel.service.admin.audit import search_audit
 from fieldrel.web.dependencies import Admin, RowId
-from fieldrel.web.ui.cells import Cell, Document, button, moment
-from fieldrel.web.ui.panels import Choice, Panel, Row, Table, listed, paged, panel
+from fieldrel.web.ui.panels import Choice, Listing, Placed, button, panel
 from fieldrel.web.ui.view import CurrentView, Fields, View
 
 router = APIRouter()
@@ -18,24 +18,17 @@ _TABS = Choice("tab", "", {"users": "Users and tokens", "audit": "Audit trail"})
 
 
 def _page(view: View, secret: str | None = None) -> Response:
-    users = access.list_users(view.site)
-    people = [
-        (one.name, one.role, button("Remove", view.link("/admin/users/remove", name=one.name), f"Remove {one.name}?"))
-        for one in users
-    ]
-    tokens = [
-        (
-            Cell(token["label"] or f"Token {token['id']}", below=token["user"]),
-            moment(token["created_at"]),
-            button("Revoke", view.link(f"/admin/tokens/{token['id']}/revoke"), "Revoke this token?"),
-        )
-        for token in access.list_tokens(view.site)
-    ]
-    names = {one.name: one.name for one in users}
-    panels: list[Panel | Table] = [
-        Table("users", "Users", ("User", "Role", ""), listed(people), "There is no user.", 6, page_size=10),
+    def remove(user: doc.Account) -> Cell:
+        return button("Remove", view.link("/admin/users/remove", name=user["name"]), f"Remove {user['name']}?")
+
+    def revoke(token: doc.Token) -> Cell:
+        return button("Revoke", view.link(f"/admin/tokens/{token['id']}/revoke"), "Revoke this token?")
+
+    names = {user["name"]: user["name"] for user in access.list_users(view.site)["items"]}
+    panels: list[Placed] = [
+        Listing(USERS.adding({"": remove}), partial(access.list_users, view.site), width=6, page_size=10),
         panel("users", "Add or change a user", 6, roles={role: role for role in access.ROLES}, names=names),
-        Table("tokens", "API tokens", ("Token", "Made", ""), listed(tokens), "There is no token.", 6, page_size=10),
+        Listing(TOKENS.adding({"": revoke}), partial(access.list_tokens, view.site), width=6, page_size=10),
         panel("token", "Make a token", 6, "It has its user's role", names=names, secret=secret),
     ]
     about = [None if view.request.app.state.sign_in else "Sign-in is off, so anyone on this machine is an admin"]
@@ -46,16 +39,9 @@ def _page(view: View, secret: str | None = None) -> Response:
 def admin(user: Admin, view: CurrentView) -> Response:
     if view.chosen(_TABS) == "users":
         return _page(view)
-
-    def row(entry: Document) -> Row:
-        details = "; ".join(f"{key}: {json.dumps(own, ensure_ascii=False)}" for key, own in entry["details"].items())
-        return moment(entry["time"], seconds=True), entry["who"], entry["action"], entry["subject"], details
-
-    rows = paged(partial(search_audit, view.site), row)
-    table = Table(
-        "audit", "Who changed what", ("Time", "By", "Action", "Subject", "Details"), rows, "Nothing has been changed."
+    return view.page(
+        "Admin", [Listing(AUDIT, partial(service.audit_trail, view.site))], tabs=_TABS, ranged=False, refresh_s=15
     )
-    return view.page("Admin", [table], tabs=_TABS, ranged=False, refresh_s=15)
 
 
 @router.post("/admin/users")

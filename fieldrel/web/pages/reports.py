@@ -4,10 +4,10 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from fieldrel.reports.making import described_kinds
-from fieldrel.service.admin.report_runs import report_runs
-from fieldrel.web.ui.cells import Cell, Document, moment
-from fieldrel.web.ui.panels import Choice, Row, Table, listed, paged
+from fieldrel import documents as doc, service
+from fieldrel.present import Cell, Columns, Table
+from fieldrel.present.admin import REPORT_RUNS
+from fieldrel.web.ui.panels import Choice, Listing
 from fieldrel.web.ui.view import CurrentView
 
 router = APIRouter()
@@ -15,42 +15,23 @@ router = APIRouter()
 _FORMATS = {"pdf": "PDF", "xlsx": "Excel", "html": "HTML"}
 
 
-def _run(run: Document) -> Row:
-    made = Cell("Failed", tone="bad", below=run["error"]) if run["error"] else Cell("; ".join(run["files"]))
-    return run["name"], Cell(run["due_on"], kind="time"), moment(run["tried_at"]), made
-
-
 @router.get("/reports")
 def reports(view: CurrentView) -> Response:
     classes = Choice("class", "Class", {"": "Every class"} | {name: name for name in view.plant.classes})
 
-    def row(kind: Document) -> Row:
-        class_name = view.chosen(classes) if "class" in kind["takes"] else None
-        path = f"/reports/{kind['kind']}"
-        links = [Cell(label, view.api_link(path, format=key, class_=class_name)) for key, label in _FORMATS.items()]
-        return (
-            Cell(kind["kind"].replace("-", " ").capitalize(), below=class_name),
-            kind["description"],
-            Cell(parts=links, exported={}),
-        )
+    def class_of(kind: doc.ReportKind) -> str | None:
+        return view.chosen(classes) if "class" in kind["takes"] else None
 
-    kinds: list[Document] = [*described_kinds()]
-    rows = [row(kind) for kind in kinds if "order" not in kind["takes"]]
-    panels = [
-        Table(
-            "kinds",
-            "Download",
-            ("Report", "What it holds", "As"),
-            listed(rows),
-            note=view.range.label,
-            choices=[classes],
-        ),
-        Table(
-            "runs",
-            "Scheduled reports",
-            ("Name", "Due on", "Tried", "Files"),
-            paged(partial(report_runs, view.site), _run),
-            "None has been made. Schedule one under 'reports:' in the plant file.",
-        ),
-    ]
-    return view.page("Reports", panels, refresh_s=30)
+    def downloads(kind: doc.ReportKind) -> Cell:
+        path = f"/reports/{kind['kind']}"
+        links = [Cell(text, view.api_link(path, format=key, class_=class_of(kind))) for key, text in _FORMATS.items()]
+        return Cell(parts=links, exported={})
+
+    columns: Columns[doc.ReportKind] = {
+        "Report": lambda kind: Cell(kind["kind"].replace("-", " ").capitalize(), below=class_of(kind)),
+        "What it holds": lambda kind: kind["description"],
+        "As": downloads,
+    }
+    kinds = [kind for kind in doc.REPORT_KINDS.values() if "order" not in kind["takes"]]
+    download = Listing(Table("kinds", "Download", columns, note=view.range.label, items=kinds), choices=[classes])
+    return view.page("Reports", (download, Listing(REPORT_RUNS, partial(service.report_runs, view.site))), refresh_s=30)

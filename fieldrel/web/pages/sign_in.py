@@ -26,7 +26,7 @@ def _local(wanted: str) -> str:
 def _page(request: Request, site: Site, wanted: str, name: str = "", problem: str = "", status: int = 200) -> Response:
     if not site.migrated:
         raise UnavailableError("The database has not been reached yet.")
-    content = {"next": _local(wanted), "name": name, "problem": problem, "nobody": not access.list_users(site)}
+    content = {"next": _local(wanted), "name": name, "problem": problem, "nobody": not access.list_users(site)["total"]}
     return HTMLResponse(render("sign_in.html", request, title="Sign in", **content), status)
 
 

@@ -3,13 +3,14 @@
 import html
 import json
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
-from fieldrel.web.ui.cells import Document
 from fieldrel.web.ui.panels import Panel, panel
 
 Trace = dict[str, Any]
+"""Options as plotly.js takes them."""
 Numbers = Sequence[float | None]
 
 _AXIS = {"gridcolor": "--line", "linecolor": "--edge", "zeroline": False, "automargin": True, "exponentformat": "none"}
@@ -20,9 +21,12 @@ def label(text: str) -> str:
     return html.escape(text, quote=False)
 
 
-def wall_clock(times: Sequence[str]) -> list[str]:
+def wall_clock(times: Sequence[datetime]) -> list[str]:
     """plotly.js has no time zones, so it gets the site's local time without the offset."""
-    return [time[:19] + (time[19:23] if time[19] == "." else "") for time in times]
+    return [
+        time.replace(tzinfo=None).isoformat(timespec="milliseconds" if time.microsecond else "seconds")
+        for time in times
+    ]
 
 
 def line(name: str, x: Sequence[object], y: Numbers, colour: str = "--accent", **style: object) -> Trace:
@@ -81,11 +85,11 @@ def level(name: str, x: Sequence[object], value: float | None) -> list[Trace]:
 
 
 def chart(
-    title: str, traces: Sequence[Trace], x: Document, y: Document, *, width: int = 6, note: str = "", empty: str = ""
+    title: str, traces: Sequence[Trace], x: Trace, y: Trace, *, width: int = 6, note: str = "", empty: str = ""
 ) -> Panel:
     """`x` and `y` are plotly's axis settings, with `title` as plain text. With `empty` it says that instead."""
 
-    def axis(settings: Document) -> Trace:
+    def axis(settings: Trace) -> Trace:
         named = {"text": label(settings.get("title", "")), "standoff": 8, "font": {"size": 12}}
         return {**_AXIS, **settings, "title": named if named["text"] else None}
 
@@ -98,13 +102,7 @@ def chart(
         "paper_bgcolor": "--panel",
         "plot_bgcolor": "--panel",
         "showlegend": True,
-        "legend": {
-            "orientation": "h",
-            "x": 0,
-            "y": 1.01,
-            "yanchor": "bottom",
-            "traceorder": "normal",
-        },
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
         "modebar": {"orientation": "v", "bgcolor": "--panel", "color": "--edge", "activecolor": "--accent"},
         "hovermode": "x unified" if x.get("type") == "date" else "closest",
         "hoverlabel": {"bgcolor": "--raised", "bordercolor": "--edge", "font": {"color": "--ink"}, "namelength": -1},

@@ -3,10 +3,10 @@
 import re
 from typing import NamedTuple
 
-from fieldrel.clock import BEGINNING_US, DAY_US, END_US, HOUR_US, MINUTE_US, Window, iso
+from fieldrel.clock import BEGINNING_US, DAY_US, END_US, HOUR_US, MINUTE_US, Window, iso, iso_text, local
 from fieldrel.service.site import Site
 from fieldrel.wall_clock import now_us
-from fieldrel.web.ui.cells import local_words
+from fieldrel.words import clock_time
 
 ALL_HISTORY = "All history"
 PRESETS = ("now-15m", "now-1h", "now-24h", "now-7d", "now-30d", "now-90d", "now-1y")
@@ -44,10 +44,10 @@ def _absolute(written: str) -> str | None:
 
 def asked_range(site: Site, start: str, end: str) -> Range:
     window, zone = site.window(_absolute(start), _absolute(end)), site.plant.site.zone
-    first = iso(window.start_us, zone) if window.start_us > BEGINNING_US else None
-    last = iso(window.end_us, zone) if window.end_us < END_US else None
+    first = local(window.start_us, zone) if window.start_us > BEGINNING_US else None
+    last = local(window.end_us, zone) if window.end_us < END_US else None
     if last is None:
-        label = ALL_HISTORY if first is None else preset_label(start) or f"Since {local_words(first)}"
+        label = ALL_HISTORY if first is None else preset_label(start) or f"Since {clock_time(first)}"
     else:
-        label = f"{local_words(first)} to {local_words(last)}" if first else f"Until {local_words(last)}"
-    return Range(window, label, first, last)
+        label = f"{clock_time(first)} to {clock_time(last)}" if first else f"Until {clock_time(last)}"
+    return Range(window, label, iso_text(first) if first else None, iso_text(last) if last else None)

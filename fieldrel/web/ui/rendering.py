@@ -14,7 +14,7 @@ from fastapi.responses import HTMLResponse, Response
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fieldrel.errors import NotFoundError
-from fieldrel.web.ui.cells import local_words
+from fieldrel.words import clock_time
 
 router = APIRouter()
 
@@ -70,7 +70,7 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.globals["static"] = _static_address
-_templates.filters |= {"local": local_words, "outline": _outline, "units_tied": _units_tied}
+_templates.filters |= {"local": clock_time, "outline": _outline, "units_tied": _units_tied}
 
 
 def render(template: str, request: Request, /, **content: Any) -> str:

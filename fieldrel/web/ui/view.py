@@ -1,7 +1,7 @@
 """What every page shares: who is looking, the range, links that keep it, and the frame around the panels."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any
 from urllib.parse import urlencode
@@ -9,16 +9,16 @@ from urllib.parse import urlencode
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
-from fieldrel.clock import iso
+from fieldrel import service
+from fieldrel.clock import local
 from fieldrel.errors import FieldrelError, NotFoundError
-from fieldrel.service.admin.sources import source_health
-from fieldrel.service.pipeline.derivation import derivation_age_s
+from fieldrel.present import Cell, Content, Link, cells
 from fieldrel.wall_clock import now_us
 from fieldrel.web.dependencies import CurrentSite, Viewer
-from fieldrel.web.ui.cells import Cell, local_words, several, span_words
-from fieldrel.web.ui.panels import Choice, Panel, Table
+from fieldrel.web.ui.panels import Choice, Listing, Panel, Placed, placed
 from fieldrel.web.ui.ranges import PRESETS, asked_range, preset_label
 from fieldrel.web.ui.rendering import render
+from fieldrel.words import clock_time, length
 
 STALE_AFTER_S = 30
 
@@ -40,7 +40,6 @@ class View:
         self.window = self.range.window
         self.path = request.url.path
         """Where the page's own links lead. A form that answers with a page sets it."""
-        self._exporting = request.method == "GET" and bool(self.asked("csv"))
         self._kept = {name: self.query[name] for name in _KEPT if self.query.get(name)}
 
     def asked(self, name: str) -> str:
@@ -53,8 +52,8 @@ class View:
         value = self.asked(choice.name)
         return value if value in choice.options else next(iter(choice.options))
 
-    def page_number(self, table: Table) -> int:
-        written = self.asked(f"{table.key}_page")
+    def page_number(self, key: str) -> int:
+        written = self.asked(f"{key}_page")
         return max(1, int(written)) if written.isdecimal() and len(written) < 8 else 1
 
     def may(self, role: str) -> bool:
@@ -62,8 +61,6 @@ class View:
 
     def link(self, path: str, **query: object) -> str:
         """Keeps the range, the theme and the wall mode. A trailing underscore is dropped from a name."""
-        if self._exporting:
-            return path  # CSV has no links, and making them is much of its cost
         return address(path, (self._kept | {name.rstrip("_"): value for name, value in query.items()}).items())
 
     def api_link(self, path: str, **query: object) -> str:
@@ -77,13 +74,16 @@ class View:
     def here(self, changes: Mapping[str, object]) -> str:
         return address(self.path, [*self.others(*changes), *changes.items()])
 
-    def named(self, kind: str, name: str) -> Cell:
-        """A link to an asset, class, system or zone, unless it has left the plant file."""
-        known = getattr(self.plant, "classes" if kind == "class" else f"{kind}s")
-        return Cell(name, self.link(f"/{kind}", name=name) if name in known else None)
-
-    def assets(self, names: Iterable[str], none: str = "None") -> Cell:
-        return several([self.named("asset", name) for name in names], none)
+    def href(self, link: Link | str | None) -> str | None:
+        """An asset, class, system or zone that has left the plant file has no page."""
+        if not isinstance(link, Link):
+            return link
+        plant = self.plant
+        known: dict[str, Container[object]] = {"/asset": plant.assets, "/class": plant.classes}
+        known |= {"/system": plant.systems, "/zone": plant.zones}
+        if link.path in known and link.query["name"] not in known[link.path]:
+            return None
+        return self.link(link.path, **link.query)
 
     def tabs(self, choice: Choice) -> list[tuple[str, str, bool]]:
         first, name = next(iter(choice.options)), self.asked("name")
@@ -108,51 +108,51 @@ class View:
         return []
 
     def _stale(self) -> str | None:
-        age_s = derivation_age_s(self.site)
+        age_s = service.derivation_age_s(self.site)
         if age_s is None:
             return "Nothing has been derived yet."
-        return f"The record ends {span_words(age_s / 3600)} ago." if age_s > STALE_AFTER_S else None
+        return f"The record ends {length(age_s / 3600)} ago." if age_s > STALE_AFTER_S else None
 
     def page(
         self,
         title: str,
-        panels: Sequence[Panel | Table | None],
+        panels: Iterable[Placed],
         *,
         section: str | None = None,
-        about: Sequence[Cell | str | None] = (),
+        about: Sequence[Content] = (),
         actions: Sequence[Cell | None] = (),
         tabs: Choice | None = None,
         ranged: bool = True,
         refresh_s: int = 5,
     ) -> Response:
         """The page, or with `csv` in the URL every row of that table. `section` is its entry in the menu."""
-        shown = [one for one in panels if one]
+        shown = [one for one in map(placed, panels) if one]
         if key := self.asked("csv"):
             return self._csv(key, shown)
         notice = self._notice()
-        content: dict[str, Any] = {
+        content = {
             "title": title,
             "panels": shown,
             "section": section or self.path,
-            "about": [one if isinstance(one, Cell) else Cell(one) for one in about if one],
+            "about": [cells.as_cell(one) for one in about if one],
             "actions": [one for one in actions if one],
             "tabs": self.tabs(tabs) if tabs else [],
             "presets": {start: preset_label(start) for start in PRESETS} if ranged else None,
             "refresh_s": refresh_s,
             "notice": notice,
             "stale": self._stale(),
-            "silent": [name for name, own in source_health(self.site).items() if not own["healthy"]],
-            "shown_at": local_words(iso(now_us(), self.plant.site.zone), seconds=True),
+            "silent": [name for name, own in service.source_health(self.site).items() if not own["healthy"]],
+            "shown_at": clock_time(local(now_us(), self.plant.site.zone), seconds=True),
         }
         response = HTMLResponse(render("page.html", self.request, view=self, **content))
         if notice:
             response.delete_cookie(_NOTICE_COOKIE)
         return response
 
-    def _csv(self, key: str, panels: Sequence[Panel | Table]) -> Response:
+    def _csv(self, key: str, panels: Sequence[Panel | Listing[Any]]) -> Response:
         for one in panels:
-            if isinstance(one, Table) and one.key == key:
-                headers = {"content-disposition": f'attachment; filename="{one.key}.csv"'}
+            if isinstance(one, Listing) and one.table.key == key:
+                headers = {"content-disposition": f'attachment; filename="{key}.csv"'}
                 return Response(one.csv(self.asked(f"{key}_q")).encode("utf-8-sig"), 200, headers, "text/csv")
         raise NotFoundError(f"This page has no table '{key}'.")
 

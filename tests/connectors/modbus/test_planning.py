@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from fieldrel_connectors.modbus.planning import halves, plan
 from fieldrel_connectors.modbus.point import ModbusPoint

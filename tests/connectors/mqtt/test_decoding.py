@@ -3,8 +3,7 @@ from importlib.resources import files
 from zoneinfo import ZoneInfo
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from fieldrel.plant.document import PlantError
 from fieldrel.plant.loading import load_plant

@@ -5,8 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 from asyncua import ua
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from fieldrel.clock import SECOND_US
 from fieldrel_connectors.opcua.dating import Dating

@@ -1,0 +1,62 @@
+"""Alarms, alerts and their channels."""
+
+from datetime import datetime
+
+from typing_extensions import TypedDict
+
+from fieldrel.documents.figures import OfSite
+from fieldrel.documents.terms import Severity
+
+
+class Acknowledgement(TypedDict):
+    id: int
+    acknowledged_by: str | None
+
+
+class Alarm(Acknowledgement):
+    name: str
+    asset: str | None
+    severity: Severity
+    message: str | None
+    raised_at: datetime
+    cleared_at: datetime | None
+    acknowledged_at: datetime | None
+
+
+class Alert(TypedDict):
+    """`episode` is the same for an alert and the one that clears it."""
+
+    id: str
+    episode: str
+    kind: str
+    state: str
+    subject: str
+    severity: Severity
+    text: str
+    time: datetime
+
+
+class ListedAlert(Alert):
+    delivered_to: list[str]
+    waiting_for: list[str]
+
+
+class WebhookBody(OfSite):
+    id: str
+    title: str
+    alerts: list[Alert]
+
+
+class ChannelTrial(TypedDict):
+    channel: str
+    delivered: bool
+    problem: str | None
+
+
+class ChannelHealth(TypedDict):
+    channel: str
+    way: str
+    waiting: int
+    failed_attempts: int
+    delivered_at: datetime | None
+    problem: str | None

@@ -1,0 +1,227 @@
+"""A system now, and its figures by design, from the field and as observed."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Final, NamedTuple
+
+from fieldrel import documents as doc
+from fieldrel.clock import YEAR_H
+from fieldrel.errors import first_few
+from fieldrel.present import Cell, Columns, Content, Notes, Table, by_name, cells, notes_by_name
+from fieldrel.present.blocks import of_part
+from fieldrel.words import length
+
+system_name = partial(cells.named, "system")
+
+
+def system_badge(now: doc.NowView) -> Cell:
+    """What is known to be down weighs more than what is unknown."""
+    return Cell(now["summary"], tone="warn" if now["state"] == "up" and now["down"] else now["summary"].tone)
+
+
+def exposure_rank(now: doc.NowView) -> tuple[float, ...]:
+    """Sorts the gravest first: down, not known to be up, newly one failure from down, and so on."""
+    state = 3 if now["summary"] is doc.SystemSummary.NOT_IN_SERVICE else ("down", "unknown", "up").index(now["state"])
+    return state, not now["new_single_failures"], system_badge(now).tone == "good", now["redundancy"] or 0
+
+
+def _why_no_margin(now: doc.NowView) -> str:
+    return "It is down." if now["state"] == "down" else cells.reasons(now)
+
+
+CONDITION: Columns[doc.NowView] = {
+    "State": system_badge,
+    "Failures it survives": lambda now: cells.count(now["redundancy"], _why_no_margin(now)),
+    "By design": lambda now: cells.count(now["design_redundancy"], now),
+    "Chance of loss": lambda now: cells.chance(now["loss_probability"], now).over(
+        None if now["loss_probability"] is None else f"in {now['horizon_h']:,g} h"
+    ),
+    "Assets down": lambda now: cells.assets(now["down"]) if now["down"] else None,
+    "Assets unknown": lambda now: cells.assets(now["unknown"]) if now["unknown"] else None,
+    "Stopped by any one of": lambda now: cells.assets(now["single_failures"]) if now["single_failures"] else None,
+}
+_IF_ANY = ("Assets down", "Assets unknown", "Stopped by any one of")
+
+NOW = Table("systems", "Systems now", by_name("System", CONDITION, system_name), optional=_IF_ANY)
+_WHILE_OUT: Columns[doc.WhileOut] = {
+    "From": lambda view: cells.moment(view["from"]),
+    **CONDITION,
+    "With all up": lambda view: cells.chance(view["loss_probability_all_up"], view),
+}
+WHILE_OUT = Table("out", "While they are out", by_name("System", _WHILE_OUT, system_name), optional=_IF_ANY).without(
+    "By design"
+)
+
+
+class ViewRow(NamedTuple):
+    """One view of a system, which is also given under each narrower type that it has."""
+
+    system: str
+    name: str
+    view: doc.SystemView
+    rates: doc.RatesView | None = None
+    field: doc.FieldView | None = None
+    observed: doc.ObservedView | None = None
+
+
+def view_rows(system: str, views: doc.SystemViews) -> list[ViewRow]:
+    rows = [ViewRow(system, "Design", views["design"], views["design"])]
+    if (field := views.get("field")) and (observed := views.get("observed")):
+        rows += [
+            ViewRow(system, "Field", field, field, field),
+            ViewRow(system, "Observed", observed, observed=observed),
+        ]
+    return rows
+
+
+def _simulated(row: ViewRow, key: str) -> str | None:
+    error = row.rates["standard_errors"].get(key) if row.rates else None
+    return f"standard error {error:.1e}" if error else None
+
+
+def _drawn(row: ViewRow, key: doc.DrawnKey, unit: str) -> Cell:
+    why = cells.reasons(row.view)
+    if row.observed and row.observed["availability"] is not None and row.observed["outage_count"] is not None:
+        why = "No outage of the system began and ended in this range."
+    ends: doc.Estimate = (
+        row.field["intervals"][key] if row.field else {"lower": None, "value": row.view[key], "upper": None}
+    )
+    return cells.bounded(ends, why, unit).over(_simulated(row, key))
+
+
+def _down_a_year(row: ViewRow) -> Cell:
+    return cells.span(row.view["unavailability"] and row.view["unavailability"] * YEAR_H, row.view)
+
+
+def _lasts(row: ViewRow) -> Content:
+    if not (rates := row.rates):
+        return None
+    return cells.fraction(rates["reliability"], rates).over(
+        f"for {rates['mission_h']:,g} h", _simulated(row, "reliability")
+    )
+
+
+def _mover(row: ViewRow) -> Content:
+    for name, rates in row.field["classes"].items() if row.field else ():
+        if shift := rates["unavailability_shift"]:
+            return f"{name} ({'worse' if shift > 0 else 'better'})"
+    return None
+
+
+_OBSERVED: Columns[doc.ObservedView] = {
+    "Outages": lambda view: cells.count(view["outage_count"], view),
+    "Down": lambda view: cells.span(view["hours"]["down"] if view["hours"] and view["coverage"] else None, view),
+    "Coverage": lambda view: cells.share(view["coverage"], view),
+}
+_VIEWS: Columns[ViewRow] = {
+    "System": lambda row: system_name(row.system),
+    "View": lambda row: row.name,
+    "Availability": lambda row: _drawn(row, "availability", "%"),
+    "Unavailability": lambda row: _drawn(row, "unavailability", ""),
+    "Down a year": _down_a_year,
+    "MTBF": lambda row: _drawn(row, "mtbf_h", "h"),
+    "MTTR": lambda row: _drawn(row, "mttr_h", "h"),
+    "Lasts with no repairs": _lasts,
+    "Moved most by": _mover,
+    **of_part(_OBSERVED, lambda row: row.observed),
+}
+VIEWS = Table(
+    "views",
+    "Design, field and observed",
+    _VIEWS,
+    note="Field: the design's rates, updated by the record. Observed: what happened",
+    optional=("Moved most by", *_OBSERVED),
+)
+
+
+_SUMMARY: Columns[doc.SystemFigures] = {
+    "At the end": lambda system: system_badge(system["now"]),
+    "Design": lambda system: cells.fraction(system["design"]["availability"], system["design"]),
+    "Field": lambda system: cells.fraction(system["field"]["availability"], system["field"]),
+    "Observed": lambda system: cells.fraction(system["observed"]["availability"], system["observed"]),
+    **of_part(_OBSERVED, lambda system: system["observed"]),
+}
+SYSTEMS = Table("availability", "System availability", by_name("System", _SUMMARY, system_name), note=VIEWS.note)
+
+
+def system_notes(systems: Mapping[str, doc.SystemFigures]) -> list[str]:
+    views: Final = ("design", "field", "observed", "now")
+    return notes_by_name((name, system[view]["notes"]) for name, system in systems.items() for view in views)
+
+
+def _yearly(per_h: float | None) -> Cell:
+    return cells.amount(per_h and per_h * YEAR_H, "It has no failure rate.")
+
+
+def _shift(rates: doc.ClassRates) -> Cell:
+    def write(hours: float) -> str:
+        return f"{length(abs(hours))} {'more' if hours > 0 else 'less'}" if hours else "No change"
+
+    shift = rates["unavailability_shift"]
+    return cells.figure(shift and shift * YEAR_H, write, "There is no design or field availability to compare.", "h")
+
+
+_CLASS_RATES: Columns[doc.ClassRates] = {
+    "Failures": lambda rates: cells.count(rates["failures"] if rates["failures"] or rates["up_h"] else None),
+    "Up": lambda rates: cells.span(rates["up_h"] or None, "It was not seen up in this range."),
+    "Design, a year": lambda rates: _yearly(rates["design_failures_per_h"]),
+    "Field, a year": lambda rates: _yearly(rates["failures_per_h"]),
+    "Design MTTR": lambda rates: cells.amount(rates["design_mttr_h"], "It has no design MTTR.", "h"),
+    "Field MTTR": lambda rates: cells.amount(rates["mttr_h"], "It has no MTTR.", "h"),
+    "System down a year": _shift,
+}
+CLASS_RATES = Table(
+    "classes",
+    "What moved it from the design",
+    by_name("Class", _CLASS_RATES, partial(cells.named, "class")),
+    note="Field figures lie between the design and the record",
+)
+
+_OUTAGES: Columns[doc.SystemOutage] = {
+    "Began": lambda outage: cells.moment(outage["from"], seconds=True),
+    "Ended": lambda outage: (
+        cells.moment(outage["to"], seconds=True) if outage["to"] else Cell("Not seen restored", tone="bad")
+    ),
+    "Down": lambda outage: cells.span(outage["hours"]),
+    "Caused by": lambda outage: cells.assets(outage["caused_by"]),
+    "Down at its start": lambda outage: cells.assets_in_states(outage["down"].items()),
+}
+OUTAGES = Table("outages", "Outages of the system", by_name("System", _OUTAGES, system_name))
+
+
+def outage_table(
+    system: str, observed: doc.ObservedView, most: int | None = None
+) -> Table[tuple[str, doc.SystemOutage]]:
+    outages = [(system, outage) for outage in observed["outages"][:most]]
+    empty = cells.reasons(observed) if observed["availability"] is None else "It was never seen down in this range."
+    note = f"The latest {len(outages)}" if (observed["outage_count"] or 0) > len(outages) else ""
+    return OUTAGES.without("System").of(outages, empty=empty, note=note)
+
+
+_SCHEMES: Columns[doc.SystemWhatIf] = {
+    "Tier indication": lambda system: system["tier"],
+    "Single points of failure": lambda system: system["tier"] and cells.assets(system["single_points"] or ()),
+    "Failures it survives": lambda system: cells.count(system["redundancy"]),
+}
+SCHEMES = Table("schemes", "Schemes", by_name("System", _SCHEMES, system_name))
+
+
+def long_run(document: doc.WhatIf) -> Table[ViewRow]:
+    rows = [
+        ViewRow(name, view_name, view, view)
+        for name, system in document["systems"].items()
+        for view_name, view in ((document["rates"].capitalize(), system["as_is"]), ("Changed", system["changed"]))
+        if view
+    ]
+    return VIEWS.of(rows, key="changed", title="In the long run", note="")
+
+
+def while_out(document: doc.WhatIf) -> Table[tuple[str, doc.WhileOut]]:
+    stretches = [(name, view) for name, system in document["systems"].items() for view in system["while_out"]]
+    note = "At field rates, with what is down now and other planned work" if document["rates"] == "field" else ""
+    return WHILE_OUT.of(stretches, title=f"With {first_few(document['out'])} out", note=note)
+
+
+def what_if_notes(document: doc.WhatIf) -> Notes:
+    views = [(row.system, row.view["notes"]) for row in long_run(document).items]
+    return Notes(notes_by_name([*views, *((name, view["notes"]) for name, view in while_out(document).items)]))
