@@ -30,7 +30,7 @@ ADVICE = {
     "Leave out the field “Point of a one-value trend”.": ("samples", "time,point,value\n1,t,1\n2,run,1", "t"),
     "Give a column with “columns: {name: HEADER}”.": ("alarms", "start,end\n2026-01-01,2026-01-02"),
     f"give “columns: {{state: ''}}”. {TYPED}": ("alarms", "name,start\nHot,2026-01-01"),
-    "Give “unit: h”, min, s or d.": ("work-orders", f"{ORDERS}1,P-1,CM,2026-01-01,5"),
+    "Give “unit: h or min or s or d”.": ("work-orders", f"{ORDERS}1,P-1,CM,2026-01-01,5"),
 }
 
 
