@@ -157,11 +157,13 @@ class Rows(NamedTuple):
 
     def page(self, connection: Connection, paging: doc.Paging, **values: object) -> doc.Page[DictRow]:
         table, searched, order, where, columns, linked = self
-        text = f"concat_ws(' ', {searched})"
         for index, word in enumerate(paging.words):
-            values[f"word{index}"], holds = word, f"strpos(lower({{}}), lower(%(word{index})s)) > 0".format
-            in_linked = f"id IN (SELECT id FROM ({linked}) AS linked WHERE {holds('text')})" if linked else "false"
-            where += f" AND ({holds(text)} OR {in_linked})"
+            values[f"word{index}"] = word
+            sought = f"lower(%(word{index})s)"
+            found = f"strpos(lower(concat_ws(' ', {searched})), {sought}) > 0"
+            if linked:
+                found += f" OR id IN (SELECT id FROM ({linked}) AS linked WHERE strpos(lower(text), {sought}) > 0)"
+            where += f" AND ({found})"
         values |= {"limit": paging.limit, "offset": paging.offset}
         # The page is cut first, so that a column with a query of its own is not worked out for the rows before it.
         page = f"SELECT * FROM {table} WHERE {where} ORDER BY {order} LIMIT %(limit)s OFFSET %(offset)s"

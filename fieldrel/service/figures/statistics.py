@@ -17,9 +17,7 @@ from fieldrel.clock import Window
 from fieldrel.errors import FieldrelError, first_few, not_found
 from fieldrel.plant.assets import PHASES
 from fieldrel.plant.model import Plant
-from fieldrel.service.figures.doubts import orders_end_doubts
 from fieldrel.service.figures.fleet import Fleet
-from fieldrel.service.figures.records import asset_records
 from fieldrel.service.figures.scope import chosen_assets, ends_of, known_window, method_of, watched
 from fieldrel.service.site import Site
 from fieldrel.service.systems.now import assets_of
@@ -65,15 +63,15 @@ def statistics(
         assets = [name for name in assets if plant.assets[name].class_ in used]
     with site.database.snapshot() as connection:
         window = known_window(connection, window, assets)
-        units = _units(connection, plant, window, assets)
-        doubts = orders_end_doubts(connection, plant, window, assets, {name: units[name].record for name in units})
+        fleet = Fleet(connection, plant, window, assets, method)
+        units = _units(connection, fleet, assets)
     classes: dict[str, dict[str, _Unit]] = {name: {} for name in plant.classes}
     for name, unit in units.items():
         classes[plant.assets[name].class_][name] = unit
     return {
         **ends_of(window, plant),
         "confidence": method.confidence,
-        "doubts": list(doubts.values()),
+        "doubts": list(fleet.doubts.values()),
         "allowed_h": allowed_h,
         "assets": {} if asset is None else {asset: _group(units, method, allowed_h)},
         "classes": {
@@ -84,13 +82,13 @@ def statistics(
 
 
 def group_statistics(connection: Connection, fleet: Fleet, assets: Collection[str]) -> doc.GroupStatistics:
-    return _group(_units(connection, fleet.plant, fleet.window, assets), fleet.method, ALLOWED_H)
+    return _group(_units(connection, fleet, assets), fleet.method, ALLOWED_H)
 
 
-def _units(connection: Connection, plant: Plant, window: Window, assets: Collection[str]) -> dict[str, _Unit]:
+def _units(connection: Connection, fleet: Fleet, assets: Collection[str]) -> dict[str, _Unit]:
+    plant, window, records = fleet.plant, fleet.window, fleet.records
     starts = [(name, span.start_us) for name, span in watched(connection, plant, window, assets).items()]
     ends = [(name, window.end_us) for name, _ in starts]
-    records = asset_records(connection, plant, window, assets)
     failures: dict[str, list[FailureFacts]] = {name: [] for name in assets}
     for failure in failure_facts(connection, window, assets):
         failures[failure.asset].append(failure)
