@@ -44,6 +44,13 @@ def local(moment: int | datetime | None, zone: tzinfo) -> datetime | None:
     return instant.astimezone(timezone(offset + -offset % timedelta(minutes=1)))
 
 
+def later_us(time_us: int, duration: timedelta, zone: tzinfo) -> int:
+    """Whole days follow the calendar, so that the time of day is kept across a clock change."""
+    if duration % timedelta(days=1) or not BEGINNING_US < time_us + span_us(duration) < END_US:
+        return min(time_us + span_us(duration), END_US)
+    return to_us(from_us(time_us).astimezone(zone) + duration)
+
+
 def iso_text(moment: datetime) -> str:
     """ISO 8601, with UTC written as Z."""
     return moment.isoformat().replace("+00:00", "Z")

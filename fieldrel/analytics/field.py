@@ -39,7 +39,7 @@ def field_figures(
 
     contract: doc.Contract | None = None
     owed, owed_restorations, owed_availability = record, restorations, availability
-    if record.excluded_h.any():
+    if record.left_out_h or record.excluded_h.any():
         owed = _without_excluded(record)
         owed_restorations = Repairs.of(owed.restorations_h, method)
         owed_availability = _availability(owed, owed_restorations, assumed_h, method)
@@ -75,7 +75,7 @@ def field_figures(
         },
         "external_h": record.external_h,
         "failures": record.failures,
-        "open_failures": len(record.open_h),
+        "open_failures": len(record.open_h) + record.ended_later,
         "untimed_failures": record.untimed,
         "blips": record.blips,
         "coverage": 1 - record.unknown_h / in_service_h if in_service_h else None,
@@ -100,7 +100,7 @@ def _all_untimed(record: Record) -> bool:
 def _without_excluded(record: Record) -> Record:
     """Excluded hours are neither down nor up: the asset was not working, but the contractor does not owe them."""
     excluded_h = np.minimum(record.excluded_h, record.restorations_h)
-    failed_h = max(0.0, record.failed_h - float(excluded_h.sum()))
+    failed_h = max(0.0, record.failed_h - record.left_out_h)
     return replace(record, restorations_h=record.restorations_h - excluded_h, failed_h=failed_h)
 
 
@@ -191,6 +191,9 @@ def _notes(record: Record, restorations: Repairs, assumed_h: float | None, assum
             f"{plural(len(record.open_h), 'failure is', 'failures are')} still open and left out of MTTR."
             + ("" if finished else " With none finished, there is no MTTR and availability has no bounds.")
         )
+    if record.ended_later:
+        late = plural(record.ended_later, "failure", "failures")
+        notes.append(f"{late} ended after this window. MTTR has the whole length, and availability the hours in it.")
     if restorations.exponential.value == 0:
         notes.append("Every finished failure has a length of 0, so MTTR and availability have no bounds.")
     elif finished and restorations.lognormal.upper is None:

@@ -12,6 +12,7 @@ from fieldrel.cli.imports import Given, how_to_read, sections
 from fieldrel.cli.options import AsJson, AskedWindow, DerivedSite
 from fieldrel.cli.output import opening, print_blocks, print_json, show, show_page
 from fieldrel.present import Block, Notes
+from fieldrel.present.review import warnings
 from fieldrel.present.zones import DEGREES, EXCURSIONS, FREE_COOLING, SERVER_FAILURES, by_quantity, server_failures
 from fieldrel.words import number
 
@@ -67,7 +68,9 @@ def zone(
     if as_json:
         print_json({**document, "excursions": excursions})
         return
-    print_blocks([name, opening(document["from"], document["to"], simulated=site.plant.site.simulated)])
+    print_blocks(
+        [name, opening(document["from"], document["to"], simulated=site.plant.site.simulated), warnings([document])]
+    )
     print_blocks([by_quantity(document), server_failures(document), DEGREES.of(document["by_degree"])])
     show_page(excursions, False, EXCURSIONS)
     print_blocks([Notes(document["notes"])])

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from inspect import Parameter, Signature, signature
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import typer
+from typer.core import TyperGroup
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -35,8 +36,16 @@ def _options(function: Callable[..., object]) -> dict[str, Parameter]:
     return options
 
 
-def group(name: str, description: str) -> typer.Typer:
-    commands = typer.Typer(help=description, no_args_is_help=True)
+class _Listing(TyperGroup):
+    """With no command named, it runs `list`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        named = args and (args[0] == "--help" or not args[0].startswith("-"))
+        return super().parse_args(ctx, args if named else ["list", *args])
+
+
+def group(name: str, description: str, *, lists_alone: bool = False) -> typer.Typer:
+    commands = typer.Typer(help=description, no_args_is_help=not lists_alone, cls=_Listing if lists_alone else None)
     app.add_typer(commands, name=name)
     return commands
 

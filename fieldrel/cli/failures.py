@@ -16,7 +16,7 @@ _START = typer.Option("--started-at", metavar="TIME", help="When it failed.")
 EndedAt = Annotated[str | None, typer.Option("--ended-at", metavar="TIME", help="When it was restored.")]
 
 
-def _say(correction: doc.Correction, as_json: bool) -> None:
+def say_correction(correction: doc.Correction, as_json: bool) -> None:
     if as_json:
         print_json(correction)
     elif correction["withdrawn_at"]:
@@ -60,7 +60,7 @@ def correct_failure(
     as_json: AsJson = False,
 ) -> None:
     """Dismiss a failure, mark it as planned or as caused from outside, or move its ends."""
-    _say(service.correct_failure(site, failure_id, who, kind, why, started_at, ended_at), as_json)
+    say_correction(service.correct_failure(site, failure_id, who, kind, why, started_at, ended_at), as_json)
 
 
 @command("add", failures)
@@ -74,7 +74,7 @@ def add_failure(
     as_json: AsJson = False,
 ) -> None:
     """Add a failure that the signals missed. With no end, it is still open."""
-    _say(service.add_failure(site, who, asset, started_at, ended_at, why), as_json)
+    say_correction(service.add_failure(site, who, asset, started_at, ended_at, why), as_json)
 
 
 @command("corrections", failures)
@@ -86,4 +86,4 @@ def list_corrections(site: DerivedSite, paging: AskedPage, asset: AssetFilter = 
 @command("withdraw", failures)
 def withdraw_correction(site: OpenSite, who: Who, correction_id: RowId, why: Why, as_json: AsJson = False) -> None:
     """Withdraw the correction with this id. It stays in the list, marked."""
-    _say(service.withdraw_correction(site, correction_id, who, why), as_json)
+    say_correction(service.withdraw_correction(site, correction_id, who, why), as_json)

@@ -21,6 +21,7 @@ _HELP_PANELS = {
     "Figures": ("metrics", "explain", "statistics", "zone", "climate", "safety", "report"),
     "Systems": ("rbd", "what-if", "adequacy", "fault-tree"),
     "The record": ("import", "export", "orders", "failures"),
+    "Review": ("doubts", "periods", "audit", "versions"),
     "Operations": ("doctor", "backup", "restore", "sql-reader", "alerts", "users", "tokens"),
 }
 

@@ -9,11 +9,12 @@ import typer
 from fieldrel import documents as doc, service
 from fieldrel.cli.commands import command
 from fieldrel.cli.options import AsJson, AskedWindow, Confidence, DerivedSite
-from fieldrel.cli.output import opening, show
+from fieldrel.cli.output import opening, print_blocks, print_json, show
 from fieldrel.errors import FieldrelError
 from fieldrel.present import Block, Notes, cells, notes_by_name
 from fieldrel.present.failures import down_time, evidence, explanation
-from fieldrel.present.figures import ASSETS, CLASSES, TARGETS, TIME_IN_STATES, other_notes, target_rows, warnings
+from fieldrel.present.figures import ASSETS, CLASSES, TARGETS, TIME_IN_STATES, other_notes, target_rows
+from fieldrel.present.review import period_blocks, warnings
 from fieldrel.present.systems import SYSTEMS, system_notes
 from fieldrel.present.zones import ZONES
 from fieldrel.words import clock_time
@@ -22,11 +23,26 @@ _MOST_NOTES = 20
 
 
 @command("metrics")
-def metrics(site: DerivedSite, window: AskedWindow, confidence: Confidence = None, as_json: AsJson = False) -> None:
+def metrics(
+    site: DerivedSite,
+    window: AskedWindow,
+    confidence: Confidence = None,
+    closed: Annotated[bool, typer.Option("--closed", help="As they were stored when this period was closed.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """Show MTBF, MTTR and availability with their bounds, for assets, classes, zones and systems."""
-    document = service.metrics(site, window, confidence)
-    method = service.method_of(site.plant, confidence)
-    show(document, as_json, partial(_blocks, confidence=service.confidence_words(method)))
+    if not closed:
+        document = service.metrics(site, window, confidence)
+    elif as_json:
+        print_json(service.closed_metrics(site, window, confidence))
+        return
+    else:
+        document = doc.document_of(doc.Metrics, service.closed_metrics(site, window, confidence), site.plant.site.zone)
+        print_blocks(["These are the figures as they were closed."])
+    words = service.confidence_words(service.method_of(site.plant, document["confidence"]))
+    show(document, as_json, partial(_blocks, confidence=words))
+    if not as_json:
+        print_blocks(period_blocks(service.list_periods(site, window, exactly=True)["items"]))
 
 
 def _blocks(document: doc.Metrics, confidence: str) -> Iterator[Block]:
@@ -36,7 +52,7 @@ def _blocks(document: doc.Metrics, confidence: str) -> Iterator[Block]:
     yield opening(document["from"], document["to"], simulated=document["simulated"], more=bounds)
     if not (assets or zones or systems):
         yield "The plant file has no assets, zones or systems yet."
-    yield warnings(classes.values())
+    yield warnings([document])
     yield ASSETS.of(assets.items())
     yield CLASSES.of(pair for pair in classes.items() if pair[1]["assets_in_service"])
     yield TARGETS.of(target_rows(classes))

@@ -1,16 +1,20 @@
 """`demo`, `init`, `check` and `run`: from nothing to a running service."""
 
 import json
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from fieldrel import documents as doc, service
 from fieldrel.cli.commands import command
 from fieldrel.cli.options import PLANT_FILE, Config
-from fieldrel.cli.output import plain, print_json
+from fieldrel.cli.output import plain, print_json, show
 from fieldrel.errors import FieldrelError
+from fieldrel.present import Block, Notes
+from fieldrel.present.review import impact_table
 
 
 @command("init")
@@ -31,8 +35,12 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to 
 def check(
     config: Config = PLANT_FILE,
     schema: Annotated[bool, typer.Option("--schema", help="Print the plant file's JSON Schema instead.")] = False,
+    impact: Annotated[
+        bool, typer.Option("--impact", help="Read the record, and say which past figures this file would change.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the impact as JSON.")] = False,
 ) -> None:
-    """Check the plant file, without touching a device or the database."""
+    """Check the plant file. It touches no device, and stores nothing."""
     from fieldrel.plant.loading import load_plant
     from fieldrel.plant.schema import plant_schema
 
@@ -40,9 +48,28 @@ def check(
         print_json(plant_schema())
         return
     plant = load_plant(config)
+    if as_json and not impact:
+        raise FieldrelError("--json goes with --impact.")
     parts = ("sources", "points", "classes", "assets", "alarms", "zones", "systems", "safety_functions")
     counts = [f"{part.replace('_', ' ')} {len(getattr(plant, part)):,}" for part in parts if getattr(plant, part)]
-    print(plain(f"{config} is valid: {plant.site.name} ({', '.join(counts) or 'nothing described yet'})."))
+    if not as_json:
+        print(plain(f"{config} is valid: {plant.site.name} ({', '.join(counts) or 'nothing described yet'})."))
+    if impact:
+        show(service.impact(config), as_json, _impact_blocks)
+
+
+def _impact_blocks(impact: doc.Impact) -> Iterator[Block]:
+    if impact["since"] and impact["in_force"]:
+        yield f"It is in force already. This is what it changed against version {impact['since']}."
+    elif impact["since"]:
+        yield f"It is not in force yet. This is what it would change against version {impact['since']}."
+    yield from map(impact_table, impact["periods"])
+    if impact["to_keep"]:
+        yield "To keep the past, merge these lines into the file. Change their dates to when the plant changed."
+        yield impact["to_keep"].rstrip()
+    elif any(period["changes"] for period in impact["periods"]):
+        yield "No dated line would keep these figures. In a closed period, the change is listed as a restatement."
+    yield Notes(impact["notes"])
 
 
 @command("demo")

@@ -12,7 +12,7 @@ from fieldrel.cli.options import AsJson, AskedWindow, Confidence, DerivedSite
 from fieldrel.cli.output import opening, show
 from fieldrel.errors import FieldrelError
 from fieldrel.present import Block, Notes, notes_by_name
-from fieldrel.present.figures import warnings
+from fieldrel.present.review import warnings
 from fieldrel.present.statistics import ACTORS, MODES, PERIODS, group_phases, rate_test_table, system_phases
 from fieldrel.words import number, plural
 

@@ -15,6 +15,7 @@ from fieldrel.clock import Window
 from fieldrel.errors import FieldrelError
 from fieldrel.present import Block, Facts, Notes, notes_by_name, systems as present
 from fieldrel.present.diagrams import CUT_SETS, IMPORTANCE, adequacy_blocks, cut_facts, structure
+from fieldrel.present.review import warnings
 from fieldrel.words import number
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ def _system_blocks(document: doc.Systems) -> Iterator[Block]:
     systems, confidence = document["systems"], document.get("confidence")
     bounds = f"Under a field figure is its {100 * confidence:g} % interval." if confidence else ""
     yield opening(document.get("from"), document.get("to"), simulated=document["simulated"], more=bounds)
+    yield warnings(systems.values())
     rows = [row for name, views in systems.items() for row in present.view_rows(name, views)]
     yield present.VIEWS.of(rows, empty="The plant file has no systems. Add them under 'systems:'.")
     now = present.NOW.of((name, views["now"]) for name, views in systems.items() if "now" in views)
@@ -138,6 +140,7 @@ def what_if(
 def _what_if_blocks(document: doc.WhatIf) -> Iterator[Block]:
     none = "" if document["systems"] else "No system is touched by this."
     yield opening(None, None, simulated=document["simulated"], more=none)
+    yield warnings(document["systems"].values())
     yield present.long_run(document)
     yield present.while_out(document) if document["out"] else present.SCHEMES.of(document["systems"].items())
     yield present.what_if_notes(document)

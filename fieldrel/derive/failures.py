@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from fieldrel.clock import END_US
+from fieldrel.clock import BEGINNING_US, END_US, HOUR_US
 from fieldrel.derive.outages import Outage
 from fieldrel.derive.spans import Span, best_overlap, extent, overlap_us
 
 Standing = Literal[
-    "counted", "start_unknown", "burn_in", "out_of_service", "unobserved", "dismissed", "planned", "external"
+    "counted", "start_unknown", "burn_in", "out_of_service", "unobserved", "dismissed", "planned", "external", "joined"
 ]
+LEAD_US = HOUR_US
+"""An order that starts less than this before a failure in the signals is that failure."""
 _RULED_OUT: dict[str, Standing] = {"dismiss": "dismissed", "planned": "planned", "external": "external"}
 
 
@@ -28,6 +30,11 @@ class Order(NamedTuple):
     @property
     def span(self) -> Span:
         return extent(self.start_us, self.end_us)
+
+    @property
+    def reach(self) -> Span:
+        """All the time in which a failure in the signals bears on it."""
+        return self.start_us, max(self.span[1], self.start_us + LEAD_US)
 
 
 class Correction(NamedTuple):
@@ -47,7 +54,7 @@ class Correction(NamedTuple):
         return extent(min(edges), max(edges))
 
 
-@dataclass
+@dataclass(eq=False)
 class Failure:
     start_us: int
     end_us: int | None
@@ -58,6 +65,10 @@ class Failure:
     correction_ids: list[int] = field(default_factory=list)
     gap_us: int = 0
     gap_since_us: int | None = None
+    running_us: int = 0
+    """The part in which the rules say that the asset ran."""
+    parts: list["Failure"] = field(default_factory=list)
+    """The failures that joined it."""
 
     def __post_init__(self) -> None:
         self.found_start_us, self.found_end_us = self.start_us, self.end_us
@@ -75,35 +86,74 @@ class Failure:
     def ruled_out(self) -> bool:
         return self.standing in _RULED_OUT.values()
 
-    def absorb(self, other: "Failure") -> None:
-        """Becomes one outage with `other`, which starts no earlier and overlaps it."""
-        self.end_us = None if self.end_us is None or other.end_us is None else max(self.end_us, other.end_us)
+    def meets(self, later: "Failure") -> bool:
+        """Failures that only touch are one outage where an order is one of them."""
+        shared_us = overlap_us(self.span, later.span)
+        return shared_us > 0 or (
+            shared_us == 0 and self.timed and later.timed and "order" in (self.origin, later.origin)
+        )
+
+    def lengthen(self, other: "Failure") -> None:
+        """Takes in the time, orders and corrections of `other`, which starts no earlier."""
+        self.end_us = _later_end(self.end_us, other.end_us)
+        self.found_end_us = _later_end(self.found_end_us, other.found_end_us)
         self.timed = self.timed or other.timed
         self.order_ids += other.order_ids
         self.correction_ids += other.correction_ids
 
+    def absorb(self, other: "Failure") -> None:
+        """Becomes one outage with `other`, which starts no earlier."""
+        if self.origin == "signal" and other.origin != "signal":  # the signals no longer give its ends
+            self.parts.append(self._as_part())
+            self.origin = other.origin
+        self.parts += [other._as_part(), *other.parts]
+        self.lengthen(other)
 
-def assemble(outages: Sequence[Outage], orders: Sequence[Order], corrections: Sequence[Correction]) -> list[Failure]:
-    """The failures in order of their start. Those that a correction rules out stay in the list, marked."""
-    failures = [Failure(start, end, "signal", "counted" if known else "start_unknown") for start, end, known in outages]
-    corrections = sorted(corrections)
-    for kinds in (("outage", "untimed"), ("dated",)):
-        failures = _with_orders(failures, [order for order in orders if order.kind in kinds], corrections)
+    def _as_part(self) -> "Failure":
+        return Failure(self.found_start_us, self.found_end_us, self.origin, "joined", self.timed)
+
+
+def _later_end(first_us: int | None, second_us: int | None) -> int | None:
+    return None if first_us is None or second_us is None else max(first_us, second_us)
+
+
+def assemble(
+    outages: Sequence[Outage],
+    orders: Sequence[Order],
+    corrections: Sequence[Correction],
+    observed_from_us: int = BEGINNING_US,
+) -> list[Failure]:
+    """The failures in order of their start. Those that a correction rules out stay in the list, marked.
+
+    Corrections come before failures are joined, so that a ruling on a lamp test does not fall on a long order.
+    What begins before `observed_from_us` will not be counted, so it takes in nothing later.
+    """
+    signals = [Failure(start, end, "signal", "counted" if known else "start_unknown") for start, end, known in outages]
+    corrections, orders = sorted(corrections), sorted(orders, key=lambda order: (order.span, order.id))
+    unmatched = _not_in_signals(signals, [order for order in orders if order.kind in ("outage", "untimed")])
+    unobserved = _own_failures([order for order in unmatched if order.start_us < observed_from_us], corrections)
+    own = _own_failures([order for order in unmatched if order.start_us >= observed_from_us], corrections)
+    days = _not_touching([signals, own, unobserved], [order for order in orders if order.kind == "dated"])
+    failures = sorted([*signals, *unobserved, *own, *_own_failures(days, ())], key=lambda failure: failure.span)
     for index, correction in enumerate(corrections):
         if correction.anchor is None:
             _add(failures, correction, corrections[index + 1 :])
         else:
             _correct(failures, correction, correction.anchor)
-    failures = sorted(_dated_into_added(failures, orders), key=lambda failure: failure.span)
-    ruled_out = [failure for failure in failures if failure.ruled_out]
-    standing = _joined([failure for failure in failures if not failure.ruled_out])
-    return sorted(standing + ruled_out, key=lambda failure: failure.span)
+    kinds: dict[bool, list[Failure]] = {False: [], True: []}
+    ruled_out = []
+    for failure in sorted(_dated_into_added(failures, orders), key=lambda failure: failure.span):
+        if failure.ruled_out:
+            ruled_out.append(failure)
+        else:
+            kinds[failure.origin == "signal" or failure.start_us >= observed_from_us].append(failure)
+    return sorted([*_joined(kinds[True]), *_joined(kinds[False]), *ruled_out], key=lambda failure: failure.span)
 
 
 def _dated_into_added(failures: list[Failure], orders: Sequence[Order]) -> list[Failure]:
     """A failure known only by its day is the one that a person has added in that day, unless it has corrections.
 
-    `_with_orders` cannot do this. It runs before the corrections, so that they can find a dated order's failure. Only
+    `_not_touching` cannot do this. It runs before the corrections, so that they can find a dated order's failure. Only
     after them is it known where an added failure lies, and whether it still counts.
     """
     added = [failure for failure in failures if failure.origin == "added" and not failure.ruled_out]
@@ -122,7 +172,7 @@ def _dated_into_added(failures: list[Failure], orders: Sequence[Order]) -> list[
 def _joined(failures: list[Failure]) -> list[Failure]:
     result: list[Failure] = []
     for failure in failures:
-        if result and overlap_us(result[-1].span, failure.span) > 0:
+        if result and result[-1].meets(failure):
             result[-1].absorb(failure)
         else:
             result.append(failure)
@@ -143,40 +193,46 @@ def _given_end_us(start_us: int, corrections: Sequence[Correction]) -> int | Non
     return start_us if rulings[-1:] == ["dismiss"] else None
 
 
-def _with_orders(known: list[Failure], orders: list[Order], corrections: Sequence[Correction]) -> list[Failure]:
-    """Orders that overlap are one outage. If that overlaps a known failure it is that failure, else a new one."""
-    by_id = {order.id: order for order in orders}
-    spans = [failure.span for failure in known]
-    claims: list[Failure] = []
-    for order in sorted(orders, key=lambda order: (order.span, order.id)):
-        joins = bool(claims) and overlap_us(claims[-1].span, order.span) > 0
-        end_us, timed = order.end_us, order.kind == "outage"
+def _not_in_signals(signals: Sequence[Failure], orders: Sequence[Order]) -> list[Order]:
+    """Gives each order that starts during a failure, or just before one, to that failure. Returns the others."""
+    ends_us, others = [failure.span[1] for failure in signals], []
+    for order in orders:
+        index = bisect_right(ends_us, order.start_us)
+        if index < len(signals) and signals[index].start_us - order.start_us < LEAD_US:
+            signals[index].order_ids.append(order.id)
+        else:
+            others.append(order)
+    return others
+
+
+def _not_touching(groups: Sequence[Sequence[Failure]], dated: Sequence[Order]) -> list[Order]:
+    """Gives each order with only a date to the failure with the most time in that day. Returns the others."""
+    spans, others = [[failure.span for failure in group] for group in groups] if dated else [], []
+    for order in dated:
+        places = (best_overlap(own, order.span) for own in spans)
+        if met := [group[index] for group, index in zip(groups, places, strict=True) if index is not None]:
+            max(met, key=lambda failure: overlap_us(failure.span, order.span)).order_ids.append(order.id)
+        else:
+            others.append(order)
+    return others
+
+
+def _own_failures(orders: Sequence[Order], corrections: Sequence[Correction]) -> list[Failure]:
+    """Orders that overlap are one failure."""
+    failures: list[Failure] = []
+    for order in orders:
+        joins = bool(failures) and order.start_us < failures[-1].span[1]
+        end_us, timed = (order.end_us, True) if order.kind == "outage" else (order.start_us, False)
         if end_us is None:
-            following = bisect_right(spans, order.start_us, key=lambda span: span[1])
-            within = following < len(known) and spans[following][0] <= order.start_us
-            given_us = None if within else _given_end_us(claims[-1].start_us if joins else order.start_us, corrections)
+            given_us = _given_end_us(failures[-1].start_us if joins else order.start_us, corrections)
             if given_us is not None:
                 end_us, timed = max(order.start_us, given_us), given_us > order.start_us
-            elif following < len(known):
-                # That failure ends it. Left open, it would take in every later order, and hide their failures.
-                known[following].order_ids.append(order.id)
-                continue
-        claim = Failure(order.start_us, end_us, "order", timed=timed, order_ids=[order.id])
+        failure = Failure(order.start_us, end_us, "order", timed=timed, order_ids=[order.id])
         if joins:
-            claims[-1].absorb(claim)
+            failures[-1].lengthen(failure)
         else:
-            claims.append(claim)
-    added = []
-    for claim in claims:
-        nearest = best_overlap(spans, claim.span)
-        if nearest is None:
-            end_us = claim.end_us if claim.timed else claim.start_us
-            added.append(Failure(claim.start_us, end_us, "order", timed=claim.timed, order_ids=claim.order_ids))
-            continue
-        for order_id in claim.order_ids:
-            own = best_overlap(spans, by_id[order_id].span)
-            known[nearest if own is None else own].order_ids.append(order_id)
-    return sorted(known + added, key=lambda failure: failure.span)
+            failures.append(failure)
+    return failures
 
 
 def _add(failures: list[Failure], correction: Correction, later: Sequence[Correction]) -> None:
@@ -190,17 +246,56 @@ def _add(failures: list[Failure], correction: Correction, later: Sequence[Correc
     same.correction_ids.append(correction.id)
 
 
-def _correct(failures: list[Failure], correction: Correction, anchor: Span) -> None:
-    def fit(failure: Failure) -> tuple[bool, bool, int, bool]:
-        # A start that a person stated still names the failure after its end has changed.
-        stated = failure.origin != "signal" and failure.found_start_us == anchor[0]
-        # A failure that stands is preferred to one ruled out before, which an added one may overlap.
-        return failure.found_span == anchor, stated, overlap_us(failure.found_span, anchor), not failure.ruled_out
+def _corrected(failures: Sequence[Failure], anchor: Span) -> Failure | None:
+    """The failure that a correction is about."""
 
-    met = [failure for failure in failures if overlap_us(failure.found_span, anchor) > 0]
-    if not met:
+    def is_stated(failure: Failure) -> bool:
+        """A start that a person stated still names the failure after its end has changed."""
+        return failure.origin != "signal" and failure.found_start_us == anchor[0]
+
+    def may_be(failure: Failure) -> bool:
+        shared_us, (start_us, end_us) = overlap_us(failure.found_span, anchor), failure.found_span
+        return shared_us > 0 and (
+            failure.origin == "signal" or is_stated(failure) or 2 * shared_us >= end_us - start_us
+        )
+
+    def fit(failure: Failure) -> tuple[bool, bool, int, bool]:
+        # A failure that stands is preferred to one ruled out before, which an added one may overlap.
+        span = failure.found_span
+        return span == anchor, is_stated(failure), overlap_us(span, anchor), not failure.ruled_out
+
+    return max(filter(may_be, failures), key=fit, default=None)
+
+
+def _whole_outage(failures: list[Failure], failure: Failure, correction: Correction, anchor: Span) -> Failure:
+    """Joins to `failure` the others that were one outage with it when it was corrected, unless a move leaves them."""
+    left = (correction.start_us or BEGINNING_US, correction.end_us or END_US)
+    others = [
+        other
+        for other in failures
+        if other is not failure
+        and not (other.ruled_out or failure.ruled_out)
+        and anchor[0] <= other.found_start_us < anchor[1]
+        and overlap_us(other.span, left) > 0
+    ]
+    chain: list[Failure] = []
+    for piece in sorted([failure, *others], key=lambda piece: piece.span):
+        if any(earlier.meets(piece) for earlier in chain):
+            chain.append(piece)
+        elif failure in chain:
+            break
+        else:
+            chain = [piece]
+    for piece in chain[1:]:
+        chain[0].absorb(piece)
+        failures.remove(piece)
+    return chain[0]
+
+
+def _correct(failures: list[Failure], correction: Correction, anchor: Span) -> None:
+    if (failure := _corrected(failures, anchor)) is None:
         return
-    failure = max(met, key=fit)
+    failure = _whole_outage(failures, failure, correction, anchor)
     failure.correction_ids.append(correction.id)
     if correction.kind != "move":
         failure.standing = _RULED_OUT[correction.kind]

@@ -10,14 +10,14 @@ from fieldrel.clock import END_US
 from fieldrel.derive.spans import Span, Steps, overlap_us
 from fieldrel.derive.states import FAULT, Raw
 
-_UP, _FAULTED, _NEITHER = 0, 1, 2
+_UP, _FAULTED, _IN_WORK, _UNKNOWN = range(4)
 
 
 class Timing(NamedTuple):
     confirm_us: int = 0
     restore_us: int = 0
     earlier: tuple[tuple[int, int, int], ...] = ()
-    """For history whose samples have expired, oldest first: (until, confirm, restore)."""
+    """Oldest first: (until, confirm, restore)."""
 
     def at(self, start_us: int) -> tuple[int, int]:
         """The times to confirm and to restore for a stretch that starts then."""
@@ -42,7 +42,8 @@ class Found:
 
 
 def _stretches(raw: Steps, end_us: int) -> list[tuple[int, int, int]]:
-    kinds = np.where(raw.codes & FAULT, _FAULTED, np.where(raw.codes <= Raw.STANDBY, _UP, _NEITHER)).astype(np.int16)
+    cases = [raw.codes & FAULT > 0, raw.codes <= Raw.STANDBY, raw.codes == Raw.MAINTENANCE]
+    kinds = np.select(cases, [_FAULTED, _UP, _IN_WORK], _UNKNOWN).astype(np.int16)
     times, kinds = Steps(raw.times_us, kinds).thinned()
     starts = times.tolist()
     return list(zip(starts, [*starts[1:], end_us], kinds.tolist(), strict=True))
@@ -53,8 +54,24 @@ def find_outages(raw: Steps, timing: Timing, as_of_us: int, *, resumed: bool = F
     found = Found()
     seen_up = resumed
     current: Outage | None = None
+    back_us: int | None = None  # since when it has been up again, or unknown
+    needed_us = 0
     for start, end, kind in _stretches(raw, as_of_us):
         confirm_us, restore_us = timing.at(start)
+        if kind == _UP:
+            seen_up = True
+            if current is None:
+                continue
+            if back_us is None:
+                back_us, needed_us = start, restore_us
+            needed_us -= end - start
+            if needed_us <= 0:
+                found.outages.append(current._replace(end_us=back_us))
+                current = None
+            elif end == as_of_us:
+                found.wake_us = end + needed_us
+        elif kind != _UNKNOWN:
+            back_us = None
         if kind == _FAULTED and current is None:
             if end - start >= confirm_us:
                 current = Outage(start, None, seen_up)
@@ -62,13 +79,6 @@ def find_outages(raw: Steps, timing: Timing, as_of_us: int, *, resumed: bool = F
                 found.wake_us = start + confirm_us
             else:
                 found.blips.append((start, end))
-        elif kind == _UP:
-            seen_up = True
-            if current and end - start >= restore_us:
-                found.outages.append(current._replace(end_us=start))
-                current = None
-            elif current and end == as_of_us:
-                found.wake_us = start + restore_us
     if current:
         found.outages.append(current)
     return found

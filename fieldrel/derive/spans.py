@@ -1,7 +1,7 @@
 """Stretches of time, and values that change in steps."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,11 @@ def merged(spans: Iterable[Span]) -> list[Span]:
     return result
 
 
+def shared(first: Iterable[Span], second: Sequence[Span]) -> list[Span]:
+    """The time that is in both."""
+    return [(max(a[0], b[0]), min(a[1], b[1])) for a in first for b in second if overlap_us(a, b) > 0]
+
+
 def best_overlap(spans: Sequence[Span], wanted: Span) -> int | None:
     """The position of the one of `spans`, which are in order and apart, that shares most with `wanted`."""
     best, most = None, 0
@@ -45,15 +50,17 @@ def best_overlap(spans: Sequence[Span], wanted: Span) -> int | None:
 
 
 def inherited_ids(old: Sequence[tuple[int, Span]], new: Sequence[Span]) -> list[int | None]:
-    """For each of `new`, the id of the old one that it replaces, if any. No id is given twice."""
-    ordered = sorted(old, key=lambda entry: entry[1])
-    spans = [span for _, span in ordered]
-    ids: list[int | None] = []
-    taken = set()
-    for span in new:
-        index = best_overlap(spans, span)
-        ids.append(None if index is None or index in taken else ordered[index][0])
-        taken.add(index)
+    """For each of `new`, the id of the old one that has its time, or else shares most with it. None is given twice."""
+    same: dict[Span, list[int]] = {}
+    for id_, span in sorted(old, reverse=True):
+        same.setdefault(span, []).append(id_)
+    ids = [same[span].pop() if same.get(span) else None for span in new]
+    left = sorted((span, id_) for span, own in same.items() for id_ in own)
+    spans, taken = [span for span, _ in left], set()
+    for position, span in enumerate(new):
+        if ids[position] is None and (index := best_overlap(spans, span)) is not None and index not in taken:
+            ids[position] = left[index][1]
+            taken.add(index)
     return ids
 
 
@@ -75,11 +82,28 @@ class Steps(NamedTuple):
         kept = changes(self.codes)
         return Steps(self.times_us[kept], self.codes[kept])
 
+    def at(self, times_us: Times) -> NDArray[np.int16]:
+        """None of `times_us` is before the first step."""
+        return self.codes[self.times_us.searchsorted(times_us, side="right") - 1]
+
+    def time_in_us(self, codes: Collection[int], times_us: Times) -> Times:
+        """For each instant, the time with one of `codes` from the first step up to it."""
+        wanted = np.isin(self.codes, list(codes))
+        before_us = np.append(0, np.cumsum(np.diff(self.times_us) * wanted[:-1]))
+        times_us = np.maximum(times_us, self.times_us[0])
+        steps = self.times_us.searchsorted(times_us, side="right") - 1
+        so_far_us: Times = before_us[steps] + wanted[steps] * (times_us - self.times_us[steps])
+        return so_far_us
+
+    def spans_of(self, codes: Collection[int], end_us: int) -> list[Span]:
+        edges_us = [*self.times_us.tolist(), end_us]
+        return merged((edges_us[i], edges_us[i + 1]) for i in np.flatnonzero(np.isin(self.codes, list(codes))).tolist())
+
     def painted(self, layers: Sequence[tuple[Span, int]], end_us: int) -> "Steps":
         """With each span set to its code, later ones on top. Nothing is added before the start or from `end_us` on."""
         edges = np.array([edge for span, _ in layers for edge in span], dtype=np.int64)
         times = np.union1d(self.times_us, edges[(edges > self.times_us[0]) & (edges < end_us)])
-        codes = self.codes[self.times_us.searchsorted(times, side="right") - 1]
+        codes = self.at(times)
         for (first, last), (_, code) in zip(times.searchsorted(edges).reshape(-1, 2).tolist(), layers, strict=True):
             codes[first:last] = code
         return Steps(times, codes).thinned()

@@ -54,11 +54,13 @@ def derive_timeline(
     raw = raw.painted([(span, Raw.MAINTENANCE) for span in planned], as_of_us)
 
     found = find_outages(raw, life.timing, as_of_us, resumed=resumed)
-    failures = [failure for failure in assemble(found.outages, orders, corrections) if failure.start_us < as_of_us]
+    failures = assemble(found.outages, orders, corrections, observed_from_us)
+    failures = [failure for failure in failures if failure.start_us < as_of_us]
     days = {order.id: order.span for order in orders if order.kind == "dated"}
-    for failure in failures:
+    with_parts = [one for failure in failures for one in (failure, *failure.parts)]
+    for failure in with_parts:
         _place_in_life(failure, life, as_of_us, observed_from_us, days)
-    _measure_gaps(failures, signals)
+    _measure_signals(with_parts, signals)
 
     down = [failure for failure in failures if failure.standing not in ("dismissed", "unobserved")]
     layers: list[tuple[Span, int]] = [
@@ -88,7 +90,7 @@ def _place_in_life(failure: Failure, life: Life, as_of_us: int, observed_from_us
         failure.end_us, failure.timed = life.retired_us, False  # it was never restored
     elif failure.end_us is None and failure.start_us >= life.retired_us:
         failure.end_us, failure.timed = failure.start_us, False  # what is switched off for good is not down
-    if failure.ruled_out:
+    if failure.ruled_out or failure.standing == "joined":
         return
     lengthless = not failure.timed and failure.start_us == failure.end_us
     day = next((days[i] for i in failure.order_ids if i in days), None) if lengthless else None
@@ -103,17 +105,15 @@ def _place_in_life(failure: Failure, life: Life, as_of_us: int, observed_from_us
         failure.standing = "burn_in"
 
 
-def _measure_gaps(failures: list[Failure], raw: Steps) -> None:
-    times = raw.times_us
-    unknown = raw.codes == Raw.UNKNOWN
-    before = np.concatenate(([0], np.cumsum(np.diff(times) * unknown[:-1])))
-
-    def unknown_by(time_us: int) -> int:
-        index = times.searchsorted(time_us, side="right") - 1
-        return int(before[index] + unknown[index] * (time_us - times[index]))
-
-    for failure in failures:
-        end_us = max(failure.start_us, int(times[-1])) if failure.end_us is None else failure.end_us
-        failure.gap_us = unknown_by(end_us) - unknown_by(failure.start_us)
-        if failure.end_us is None and unknown[-1]:
+def _measure_signals(failures: list[Failure], raw: Steps) -> None:
+    """Sets each failure's time with no data, and its time with the asset running."""
+    last_us = int(raw.times_us[-1])
+    spans = [(one.start_us, max(one.start_us, last_us) if one.end_us is None else one.end_us) for one in failures]
+    ends_us = np.array(spans, dtype=np.int64).reshape(-1, 2)
+    gaps_us, runs_us = (
+        np.diff(raw.time_in_us([code], ends_us)).ravel().tolist() for code in (Raw.UNKNOWN, Raw.RUNNING)
+    )
+    for failure, (_, end_us), gap_us, running_us in zip(failures, spans, gaps_us, runs_us, strict=True):
+        failure.gap_us, failure.running_us = gap_us, running_us
+        if failure.end_us is None and raw.codes[-1] == Raw.UNKNOWN:
             failure.gap_since_us = end_us

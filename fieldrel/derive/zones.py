@@ -1,7 +1,7 @@
 """From a zone's samples to a verdict on its air at every instant: 1 is in range, 0 is out and NaN is unknown."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -13,9 +13,11 @@ from fieldrel.analytics.climate.moist_air import dew_point_c, plausible_c, plaus
 from fieldrel.clock import HOUR_US, Window
 from fieldrel.derive.schedules import required_time
 from fieldrel.derive.series import Numbers, Series, Times, Values, align, deciding
+from fieldrel.plant.dated import Era
 from fieldrel.plant.model import Plant
 from fieldrel.plant.schedules import Schedule
 from fieldrel.plant.units import to_celsius
+from fieldrel.plant.zones import ZoneSettings
 
 # Bounds the arrays of one pass, which have a row for each sensor and a column for each step.
 _MOST_CELLS = 2_000_000
@@ -47,10 +49,15 @@ class ZoneRules:
     time_zone: tzinfo
     cut_us: int = HOUR_US
     """No step crosses a multiple of this, which divides an hour."""
+    earlier: Sequence[Era["ZoneRules"]] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, plant: Plant, name: str) -> "ZoneRules":
-        zone = plant.zones[name]
+        *earlier, present = (Era(era, cls._of(plant, zone)) for era, zone in plant.zones[name].eras)
+        return replace(present.settings, earlier=earlier)
+
+    @classmethod
+    def _of(cls, plant: Plant, zone: ZoneSettings) -> "ZoneRules":
         envelope = zone.range.limits
         if not zone.humidity:
             envelope = Envelope(envelope.min_c, envelope.max_c, max_change_k=envelope.max_change_k)
@@ -66,10 +73,22 @@ class ZoneRules:
             plant.site.zone,
         )
 
+    def within(self, window: Window) -> list[Era["ZoneRules"]]:
+        """The parts of a window, each with the rules that held in it."""
+        present = Era(Window(self.earlier[-1].window.end_us) if self.earlier else Window(), replace(self, earlier=()))
+        parts = (Era(window.within(era.start_us, era.end_us), rules) for era, rules in (*self.earlier, present))
+        return [part for part in parts if part.window.hours]
+
+    @property
+    def points(self) -> set[str]:
+        """All that it has ever read."""
+        return {point for _, rules in self.within(Window()) for point in rules.holds_us}
+
     @property
     def reach_us(self) -> int:
         """How far back a verdict looks."""
-        return 0 if self.envelope.max_change_k is None else HOUR_US
+        every = (self, *(rules for _, rules in self.earlier))
+        return 0 if all(rules.envelope.max_change_k is None for rules in every) else HOUR_US
 
     def lead_in(self, window: Window) -> Window:
         """The time whose samples decide the verdicts in `window`."""

@@ -12,6 +12,7 @@ from fieldrel.documents.lists import *
 from fieldrel.documents.making import *
 from fieldrel.documents.orders import *
 from fieldrel.documents.plant import *
+from fieldrel.documents.review import *
 from fieldrel.documents.safety import *
 from fieldrel.documents.systems import *
 from fieldrel.documents.terms import *

@@ -50,7 +50,10 @@ class Hours(TypedDict):
 
 
 class Target(TypedDict):
-    """A verdict, with the two bounds that it rests on. `further_h` without a failure would show an MTBF met."""
+    """A verdict, with the two bounds that it rests on. `further_h` without a failure would show an MTBF met.
+
+    Where it is `held_back_by` doubts, the pessimistic bound is that of their reading.
+    """
 
     required: float
     verdict: Verdict
@@ -58,6 +61,7 @@ class Target(TypedDict):
     optimistic: float | None
     reason: str
     further_h: NotRequired[float]
+    held_back_by: NotRequired[list[DoubtCode]]
 
 
 class Contract(TypedDict):
@@ -89,18 +93,38 @@ class FieldFigures(Noted):
     targets: dict[TargetKey, Target]
 
 
-class Doubt(Period):
-    """A reason not to trust the figures beside it. `message` says what to check, and is among their notes too."""
+SubjectKind = Literal["asset", "class", "zone", "system", "safety_function", "point"]
 
+
+class Doubt(Period):
+    """A second reading of the record that cannot be ruled out. `message` says what to check or set.
+
+    `from` and `to` are its whole time, and `hours` the time in the window that the second reading counts differently.
+    """
+
+    id: str
     code: DoubtCode
+    subject_kind: SubjectKind
+    subject: str
     hours: float
     message: str
 
 
-class Figures(FieldFigures):
-    """`failures` counts those that were seen, so read it beside `coverage`."""
-
+class Doubted(TypedDict):
     doubts: list[Doubt]
+
+
+class ListedDoubt(Doubt):
+    """`on` has the assets, classes, zones, systems and safety functions whose figures it bears on."""
+
+    on: list[str]
+
+
+class Figures(FieldFigures, Doubted):
+    """`failures` counts those that were seen, so read it beside `coverage`.
+
+    The first doubt of each kind is among its notes too.
+    """
 
 
 class AssetFigures(Figures, OfClass):
@@ -241,9 +265,8 @@ class SystemStatistics(Noted):
     phases: dict[str, SystemPhase]
 
 
-class Statistics(Period):
+class Statistics(Period, Doubted):
     confidence: float
-    doubts: list[Doubt]
     allowed_h: list[float]
     assets: dict[str, GroupStatistics]
     classes: dict[str, GroupStatistics]
@@ -261,11 +284,10 @@ class PeriodFigures(Period, MeanTimes):
     cumulative: MeanTimes
 
 
-class Progression(Period):
+class Progression(Period, Doubted):
     confidence: float
     period: CalendarUnit
     periods: list[PeriodFigures]
-    doubts: list[Doubt]
 
 
 class TrendSteps(TypedDict):

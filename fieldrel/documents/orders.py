@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 from fieldrel.documents.admin import AuditEntry
 from fieldrel.documents.figures import Figures, OfClass, Period
 from fieldrel.documents.lists import Page
-from fieldrel.documents.terms import AssetState, OrderStatus, Standing
+from fieldrel.documents.terms import AssetState, DoubtCode, OrderStatus, Standing
 
 OfFormerClass = TypedDict("OfFormerClass", {"class": str | None})
 
@@ -39,9 +39,12 @@ class Failure(Outage, OfFormerClass):
 
 
 class Correction(TypedDict):
+    """One of the kind `settle` has the code of its `doubt`, and that doubt's subject as its `asset`."""
+
     id: int
     asset: str
     kind: str
+    doubt: DoubtCode | None
     who: str
     why: str
     failure_id: int | None
@@ -52,7 +55,10 @@ class Correction(TypedDict):
 
 
 class FailureSheet(Failure):
+    """`part_of` is the outage that it has joined, if it has."""
+
     corrections: list[Correction]
+    part_of: int | None
 
 
 class OrderBehind(TypedDict):

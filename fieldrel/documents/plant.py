@@ -9,6 +9,7 @@ from fieldrel.documents.admin import SourceHealth
 from fieldrel.documents.figures import (
     AssetFigures,
     ClassFigures,
+    Doubted,
     FailureMode,
     Figures,
     GroupStatistics,
@@ -27,8 +28,8 @@ Effect = Literal["restores", "protects", "strengthens"]
 SincePeriod = TypedDict("SincePeriod", {"from": datetime | None, "to": datetime})
 
 
-class Metrics(OfSite, SincePeriod):
-    """`from` is null while nothing has been in service."""
+class Metrics(OfSite, SincePeriod, Doubted):
+    """`from` is null while nothing has been in service. `doubts` has each doubt of the window once."""
 
     confidence: float
     assets: dict[str, AssetFigures]
@@ -69,6 +70,7 @@ PublishedFigures = TypedDict(
         "class": dict[str, Figures],
         "zone": dict[str, ZoneFigures],
         "system": dict[str, SystemFigures],
+        "safety_function": dict[str, Doubted],
     },
     total=False,
 )
@@ -142,6 +144,7 @@ class Conformance(Period):
     classes: dict[str, ClassConformance]
     not_assessed: list[str]
     failures: list[CountedFailure]
+    settled: list[Correction]
 
 
 class OrderTotals(TypedDict):

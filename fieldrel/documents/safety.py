@@ -5,7 +5,7 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
-from fieldrel.documents.figures import Noted
+from fieldrel.documents.figures import Doubted, Noted
 from fieldrel.documents.terms import Severity
 
 
@@ -116,7 +116,7 @@ class FunctionDesign(Function):
     parts: dict[str, PartDesign]
 
 
-class FunctionUse(Function, Noted):
+class FunctionUse(Function, Noted, Doubted):
     parts: dict[str, PartUse]
     real: JudgedAssessment
     tests: list[FunctionTest]

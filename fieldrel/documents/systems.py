@@ -5,7 +5,7 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from fieldrel.documents.figures import Estimate, Noted, OfSite, Period
+from fieldrel.documents.figures import Doubted, Estimate, Noted, OfSite, Period
 from fieldrel.documents.terms import AssetState, SystemSummary
 
 SystemState = Literal["up", "down", "unknown"]
@@ -97,7 +97,7 @@ class ListedSystem(NowView):
     description: str | None
 
 
-class SystemFigures(TypedDict):
+class SystemFigures(Doubted):
     design: RatesView
     field: FieldView
     observed: ObservedView
@@ -145,7 +145,7 @@ class Analysis(WeakPoints):
     classification: Classification | None
 
 
-class SystemViews(TypedDict):
+class SystemViews(Doubted):
     """By design alone it has no other view. Only a system that was asked for by name has `analysis`."""
 
     design: RatesView
@@ -171,7 +171,7 @@ class WhileOut(NowView, Period):
     loss_probability_all_up: float | None
 
 
-class SystemWhatIf(TypedDict):
+class SystemWhatIf(Doubted):
     redundancy: int | None
     single_points: list[str] | None
     tier: str | None
@@ -211,7 +211,7 @@ class AdequacyView(Indices, Noted):
     sizing: list[Sizing]
 
 
-class SystemAdequacy(TypedDict):
+class SystemAdequacy(Doubted):
     unit: str
     capacity: float
     design: AdequacyView

@@ -78,6 +78,7 @@ class Standing(Term):
     DISMISSED = "dismissed", "idle", "", "It was dismissed, so it is left out."
     PLANNED = "planned", "idle", "", "It was reclassified as planned, so its time is maintenance."
     EXTERNAL = "external", "idle", "Outside cause", "It was caused from outside, so its time is standby."
+    JOINED = "joined", "idle", "Part of another", "It is part of a longer outage, which counts in its place."
 
 
 class OrderStatus(Term):
@@ -98,4 +99,13 @@ class Severity(Term):
 
 
 class DoubtCode(Term):
-    ORDERS_END = "orders_end", "warn", "Check the period"
+    """Its meaning is the other reading of the record."""
+
+    ORDER_DISAGREES = "order_disagrees", "warn", "Order and signals differ", "the other of order and signals is right"
+    GAP_IN_OUTAGE = "gap_in_outage", "warn", "Gap in an outage", "the hours with no data are unknown"
+    CHATTER = "chatter", "warn", "Chatter", "the short failures are blips"
+    FROZEN = "frozen", "warn", "Frozen value", "the time with a frozen value is unknown"
+    STRAY_TIME = "stray_time", "warn", "Stray time", "the stray samples are left out"
+    ORDERS_END = "orders_end", "warn", "Check the period", "the record ends with the work orders"
+    LOST_HISTORY = "lost_history", "warn", "Lost history", "the history that is left out counts"
+    JOINT_FAILURES = "joint_failures", "warn", "Joint failures", "failures that began together are one event"

@@ -5,7 +5,7 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from fieldrel.documents.figures import Estimate, Noted, Period
+from fieldrel.documents.figures import Doubted, Estimate, Noted, Period
 from fieldrel.documents.terms import AssetState, ZoneState
 
 WARMER_K = 2.0
@@ -66,7 +66,7 @@ class XFigures(TypedDict):
     extra_failures_per_year: Estimate
 
 
-class ZoneFigures(InRange, XFigures, Noted):
+class ZoneFigures(InRange, XFigures, Noted, Doubted):
     quantities: dict[str, InRange]
     x_factor_coverage: float | None
 

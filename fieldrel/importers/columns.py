@@ -45,21 +45,23 @@ def loose(name: str) -> str:
 class Names:
     """Finds an asset or point whose name a spreadsheet or a typist has changed a little, if only one fits."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self.names = set(names)
+    def __init__(self, names: Iterable[str], renamed: dict[str, str] | None = None) -> None:
+        """A former name in `renamed` stands for its present one."""
+        self._renamed = renamed or {}
+        self.names = set(names) - self._renamed.keys()
 
     @cached_property
     def _by_loose(self) -> dict[str, str | None]:
         names: dict[str, str | None] = {}
-        for name in self.names:
-            key = loose(name)
-            names[key] = None if key in names else name
+        for written in (*self.names, *self._renamed):
+            key, name = loose(written), self._renamed.get(written, written)
+            names[key] = name if names.get(key, name) == name else None
         return names
 
     def find(self, written: str) -> str | None:
         for name in (written, written.removeprefix("'")):
-            if name in self.names:
-                return name
+            if name in self.names or name in self._renamed:
+                return self._renamed.get(name, name)
         return self._by_loose.get(loose(written))
 
 

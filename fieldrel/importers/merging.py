@@ -27,7 +27,10 @@ _FINDINGS = {"description", "failure_mode", "cause", "action", "technician", "pa
 
 
 def _stored(connection: Connection, target: Target, records: Sequence[Record]) -> dict[str, Fields]:
-    stored = imported_rows.rows_by_key(connection, target, [record.key for record in records])
+    stored = imported_rows.rows_by_key(
+        connection, target, [key for record in records for key in (record.key, *record.former_keys)]
+    )
+    stored = {r.key: stored[key] for r in records for key in (*r.former_keys, r.key) if key in stored}
     numbered = [record for record in records if "reference" in record.fields and record.key not in stored]
     numbers = [unpadded(str(record.fields["reference"])) for record in numbered]
     by_number = imported_rows.own_orders(connection, numbers) if numbers else {}

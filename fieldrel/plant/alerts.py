@@ -10,7 +10,7 @@ from fieldrel.plant.assets import Severity
 from fieldrel.plant.section import Name, PlantPath, Secret, Section
 from fieldrel.plant.units import Duration, Integer, Period
 
-AlertKind = Literal["failure", "redundancy", "system", "zone", "source", "target", "alarm"]
+AlertKind = Literal["failure", "redundancy", "system", "zone", "source", "target", "alarm", "doubt", "restatement"]
 ALERT_KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
 _SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 

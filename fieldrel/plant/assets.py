@@ -1,15 +1,16 @@
 """Classes of equipment, the assets that belong to them, and alarms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from fieldrel.clock import BEGINNING_US, END_US, Window, to_us
+from fieldrel.plant.dated import Dated, Era, Until, eras_of, in_order
 from fieldrel.plant.rules import Rule, RuleText
 from fieldrel.plant.section import Name, Problem, Section, undefined
-from fieldrel.plant.units import Duration, Fraction, Hours, Moment, Rate
+from fieldrel.plant.units import Duration, Fraction, Hours, Moment, Names, Rate
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -66,15 +67,16 @@ class AssetClass(Section):
     targets: Targets = Targets()
     zone: Name | None = None
     """A zone whose Net X-factor scales the design failure rate in block diagrams."""
+    order_ends: Literal["restoration", "paperwork"] = "restoration"
+    """With paperwork, an order that ends long after its failure in the signals raises no doubt."""
 
     def problems(self, plant: "Plant") -> Iterator[Problem]:
         yield from undefined("zone", self.zone, plant.zones, "zone")
 
 
-class Asset(Section):
-    """One piece of equipment. With no rules it is known from work orders alone."""
+class AssetRules(Section):
+    """How an asset's state is read. With no rules it is known from work orders alone."""
 
-    class_: Name = Field(alias="class")
     description: str | None = None
     failed: RuleText | None = None
     maintenance: RuleText | None = None
@@ -83,15 +85,50 @@ class Asset(Section):
     """How long a fault must last to be a failure."""
     restore_after: Duration = timedelta(0)
     """How long it must be up again to be restored."""
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        return tuple(rule for rule in (self.failed, self.maintenance, self.running) if rule)
+
+    @property
+    def points(self) -> frozenset[str]:
+        return frozenset().union(*(rule.points for rule in self.rules))
+
+    def problems(self, plant: "Plant") -> Iterator[Problem]:
+        if self.rules and not self.points:
+            yield Problem((), "Its rules read no point. Name a point, or remove the rules and use work orders.")
+
+
+class EarlierAsset(AssetRules, Until):
+    """The keys that were different until a date."""
+
+
+class Asset(AssetRules, Dated):
+    """One piece of equipment. With no rules it is known from work orders alone."""
+
+    undated: ClassVar[Mapping[str, str]] = {
+        "class": "To change a class from a date on, retire the asset then, and add it again under a new name.",
+        **dict.fromkeys(("in_service", "retired", "burn_in", "formerly"), "Write it on the asset itself."),
+    }
+
+    class_: Name = Field(alias="class")
     in_service: Moment | None = None
     """Default: its first sample."""
     retired: Moment | None = None
     burn_in: Duration = timedelta(0)
     """The first part of its life, which is left out of the statistics."""
+    formerly: Names = ()
+    """Names that it had before. Their orders, corrections and alerts become its own."""
+    earlier: Annotated[Sequence[EarlierAsset], AfterValidator(in_order)] = ()
+    """What was different in the past, oldest first."""
 
     @property
-    def rules(self) -> tuple[Rule, ...]:
-        return tuple(rule for rule in (self.failed, self.maintenance, self.running) if rule)
+    def eras(self) -> list[Era[AssetRules]]:
+        return eras_of(self, self.earlier)
+
+    @property
+    def ever_had_rules(self) -> bool:
+        return bool(self.rules) or any(entry.rules for entry in self.earlier)
 
     @property
     def service_life(self) -> Window:
@@ -99,16 +136,11 @@ class Asset(Section):
         start_us = to_us(self.in_service) if self.in_service else BEGINNING_US
         return Window(start_us, to_us(self.retired) if self.retired else END_US)
 
-    @property
-    def points(self) -> frozenset[str]:
-        return frozenset().union(*(rule.points for rule in self.rules))
-
     def problems(self, plant: "Plant") -> Iterator[Problem]:
         yield from undefined("class", self.class_, plant.classes, "class")
         if self.in_service and self.retired and self.retired <= self.in_service:
             yield Problem(("retired",), "'retired' must be later than 'in_service'.")
-        if self.rules and not self.points:
-            yield Problem((), "Its rules read no point. Name a point, or remove the rules and use work orders.")
+        yield from super().problems(plant)
 
 
 class Alarm(Section):

@@ -37,14 +37,29 @@ def load_plant(path: str | Path) -> Plant:
 def plant_from(document: Document) -> Plant:
     if problems := expand_profiles(document):
         raise document.error(problems)
+    return written_out_plant(document)
+
+
+def written_out_plant(document: Document) -> Plant:
+    """From a document that has no profile left in it."""
     context = {"zone": _site_zone(document), "folder": document.path.absolute().parent}
     try:
         plant = Plant.model_validate(document.content, context=context)
     except ValidationError as error:
-        raise document.error(_explained(error.errors(include_url=False), document.content)) from None
+        raise document.error(_once(_explained(error.errors(include_url=False), document.content))) from None
     if problems := list(_cross_check(plant, plant, ())):
-        raise document.error(problems)
+        raise document.error(_once(problems))
     return plant
+
+
+def _once(problems: list[Problem]) -> list[Problem]:
+    """An `earlier` entry repeats the keys that it leaves out, and would repeat their mistakes."""
+    undated = {problem for problem in problems if problem.path[2:3] != ("earlier",)}
+    return [
+        problem
+        for problem in problems
+        if problem in undated or Problem((*problem.path[:2], *problem.path[4:]), problem.message) not in undated
+    ]
 
 
 def _site_zone(document: Document) -> tzinfo:

@@ -1,7 +1,7 @@
 """The whole plant file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from datetime import timedelta
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -14,6 +14,7 @@ from fieldrel.errors import likely_fix
 from fieldrel.plant.alerts import Alerts
 from fieldrel.plant.assets import Alarm, Asset, AssetClass
 from fieldrel.plant.maintenance import PreventivePlan
+from fieldrel.plant.readers import Reader, readers_of
 from fieldrel.plant.reports import ScheduledReport
 from fieldrel.plant.safety import SafetyFunction
 from fieldrel.plant.section import Name, Problem, Section
@@ -96,6 +97,14 @@ def _source(written: Any, info: ValidationInfo) -> Any:
     return settings_model(protocol).model_validate(written, context=info.context)
 
 
+def _misnamed(name: str, formerly: Iterable[str], in_use: Container[str], heirs: Mapping[str, str]) -> Iterator[str]:
+    for former in formerly:
+        if former in in_use:
+            yield f"'{former}' is still a name in the plant file. A former name cannot be used again."
+        elif heirs[former] != name:
+            yield f"'{heirs[former]}' was formerly '{former}' too. A record can go to only one of them."
+
+
 class Plant(Section):
     """A fieldrel plant file."""
 
@@ -128,11 +137,34 @@ class Plant(Section):
                 holds[link_point(name)] = LINK_HOLD
         return {point: None if hold is None else span_us(hold) for point, hold in holds.items()}
 
+    @cached_property
+    def readers(self) -> dict[str, list[Reader]]:
+        """By point. One that no figure rests on is left out."""
+        readers: dict[str, list[Reader]] = {}
+        for point, reader in readers_of(self):
+            readers.setdefault(point, []).append(reader)
+        return readers
+
+    @cached_property
+    def renamed_assets(self) -> dict[str, str]:
+        """The present name for each former one."""
+        return {former: name for name, asset in self.assets.items() for former in asset.formerly}
+
+    @cached_property
+    def renamed_points(self) -> dict[str, str]:
+        """The present name for each former one."""
+        return {former: name for name, point in self.points.items() for former in point.formerly}
+
     def problems(self, plant: "Plant") -> Iterator[Problem]:
+        for name, asset in self.assets.items():
+            for why in _misnamed(name, asset.formerly, self.assets, self.renamed_assets):
+                yield Problem(("assets", name, "formerly"), why)
         owners: dict[str, str] = {}
         for name, source in self.sources.items():
             for point in source.points:
                 path = ("sources", name, "points", point)
+                for why in _misnamed(point, source.points[point].formerly, self.holds_us, self.renamed_points):
+                    yield Problem((*path, "formerly"), why)
                 if point.startswith(LINK_PREFIX):
                     yield Problem(path, f"Names that start with {LINK_PREFIX} are kept for the links of sources.")
                 if owners.setdefault(point, name) != name:

@@ -66,6 +66,19 @@ class Rule:
         """The points that it reads, link points included."""
         return frozenset(_points_in(self.root))
 
+    @cached_property
+    def measurements(self) -> frozenset[str]:
+        """The points whose size it reads, as against states, codes and bits."""
+        return frozenset(_measurements_in(self.root))
+
+
+def _measurements_in(node: Node) -> Iterator[str]:
+    if isinstance(node, Operation) and node.operator != "bit":
+        for operand in node.operands:
+            if isinstance(operand, Point) and node.operator not in ("and", "or", "not", "==", "!="):
+                yield operand.name
+            yield from _measurements_in(operand)
+
 
 def _points_in(node: Node) -> Iterator[str]:
     if isinstance(node, Point):

@@ -6,10 +6,11 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
+from fieldrel.clock import span_us
 from fieldrel.plant.section import Name, Problem, Section
-from fieldrel.plant.units import Period, parse_duration
+from fieldrel.plant.units import Names, Period, parse_duration
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -35,6 +36,12 @@ StaleAfter = Annotated[
 ]
 
 
+def _long_enough(duration: timedelta | Literal["never"]) -> timedelta | Literal["never"]:
+    if duration != "never" and duration < timedelta(hours=1):
+        raise ValueError("Give an hour or more, or 'never'.")
+    return duration
+
+
 class PointSettings(Section):
     """One measured or reported value."""
 
@@ -45,6 +52,14 @@ class PointSettings(Section):
     """How long a good sample holds, where that differs from the rest of the source."""
     deadband: Annotated[float, Field(ge=0)] | None = None
     """Store a live reading only if it moved by more than this, or a heartbeat is due. 0 stores every change."""
+    frozen_after: Annotated[StaleAfter, AfterValidator(_long_enough)] = timedelta(days=7)
+    """How long a measurement or a cycle counter may stand still before that is a doubt, or never."""
+    formerly: Names = ()
+    """Names that it had before. Their samples become its own."""
+
+    @property
+    def frozen_after_us(self) -> int | None:
+        return None if self.frozen_after == "never" else span_us(self.frozen_after)
 
 
 class SourceSettings(Section):

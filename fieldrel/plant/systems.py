@@ -1,12 +1,13 @@
 """Systems: how assets and unmonitored parts combine into something that must keep working."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from collections.abc import Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from fieldrel.errors import FieldrelError, likely_fix
+from fieldrel.plant.dated import Dated, Era, Until, eras_of, in_order
 from fieldrel.plant.section import KeyPath, Name, Problem, Section, undefined
 from fieldrel.plant.units import Fraction, Hours, Integer, Rate
 
@@ -200,8 +201,8 @@ class Classification(Section):
             yield from undefined("class", name, plant.classes, "capacity_classes", index)
 
 
-class System(Block):
-    """A block with a name, which other systems may use."""
+class SystemSettings(Block):
+    """A system as it is at one time."""
 
     description: str | None = None
     horizon: Hours = Field(24.0, le=1e6)
@@ -209,9 +210,32 @@ class System(Block):
     adequacy: Adequacy | None = None
     classification: Classification = Classification()
 
+
+class EarlierSystem(SystemSettings, Until):
+    """The keys that were different until a date. A structure replaces the structure."""
+
+
+class System(SystemSettings, Dated):
+    """A block with a name, which other systems may use."""
+
+    replacing: ClassVar[Collection[str]] = tuple(_KINDS)
+    together: ClassVar[Collection[str]] = (*_KINDS, *(key for keys in _KINDS.values() for key in keys))
+
+    earlier: Annotated[Sequence[EarlierSystem], AfterValidator(in_order)] = ()
+    """What was different in the past, oldest first."""
+
+    @property
+    def eras(self) -> list[Era[SystemSettings]]:
+        return eras_of(self, self.earlier)
+
+    def _ever_named(self) -> Iterator[tuple[str, KeyPath]]:
+        yield from self.names()
+        for index, entry in enumerate(self.earlier):
+            yield from ((name, ("earlier", index, *path)) for name, path in entry.names())
+
     def problems(self, plant: "Plant") -> Iterator[Problem]:
         yield from super().problems(plant)
-        for first, path in self.names():
+        for first, path in self._ever_named():
             if loop := self._way_back(first, plant):
                 chain = " > ".join([loop[-1], *loop])
                 yield Problem(path, f"The system '{loop[-1]}' contains itself: {chain}. Remove one of these uses.")
@@ -224,7 +248,7 @@ class System(Block):
                 continue
             if system is self:
                 return way
-            for name, _ in system.names():
+            for name, _ in system._ever_named():
                 if name in plant.systems and name not in seen:
                     seen.add(name)
                     ways.append([*way, name])

@@ -1,7 +1,7 @@
 """Zones: rooms or aisles whose air must stay within a range."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from fieldrel.analytics.climate.envelopes import ENVELOPES, Envelope
 from fieldrel.errors import likely_fix
+from fieldrel.plant.dated import Dated, Era, Until, eras_of, in_order
 from fieldrel.plant.schedules import Schedule
 from fieldrel.plant.section import Problem, Section, undefined
 from fieldrel.plant.units import Celsius, Fraction, Integer, Names, Rate, temperature_unit, written_as
@@ -108,8 +109,8 @@ class Servers(Section):
     """Of each, at a steady 20 degC."""
 
 
-class Zone(Section):
-    """A room or aisle, its sensors and the range that its air must keep."""
+class ZoneSettings(Section):
+    """A zone as it is at one time."""
 
     description: str | None = None
     temperature: Names = Field(min_length=1, max_length=MOST_SENSORS)
@@ -165,3 +166,18 @@ class Zone(Section):
         if key == "humidity" and unit.lower().replace(" ", "") not in _PERCENT_UNITS:
             return f"The point '{point}' is in {unit}. Relative humidity is in %."
         return None
+
+
+class EarlierZone(ZoneSettings, Until):
+    """The keys that were different until a date."""
+
+
+class Zone(ZoneSettings, Dated):
+    """A room or aisle, its sensors and the range that its air must keep."""
+
+    earlier: Annotated[Sequence[EarlierZone], AfterValidator(in_order)] = ()
+    """What was different in the past, oldest first."""
+
+    @property
+    def eras(self) -> list[Era[ZoneSettings]]:
+        return eras_of(self, self.earlier)

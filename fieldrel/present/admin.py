@@ -36,8 +36,12 @@ def _detail(value: object) -> str:
 def _details(entry: doc.AuditEntry) -> str:
     """A change is stored as the old and the new value of each field."""
     details = dict(entry["details"])
-    details |= {name: new for name, (_, new) in details.pop("changes", {}).items()}
-    return "; ".join(f"{cells.label(name).lower()}: {_detail(value)}" for name, value in details.items())
+    changes = details.pop("changes", {}).items()
+    said = [f"{cells.label(name).lower()}: {_detail(value)}" for name, value in details.items()]
+    for name, (old, new) in changes:
+        was = "" if old is None else f" (was {_detail(old)})"
+        said.append(f"{name if '.' in name else cells.label(name).lower()}: {_detail(new)}{was}")
+    return "; ".join(said)
 
 
 _AUDIT: Columns[doc.AuditEntry] = {

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fieldrel import documents as doc
 from fieldrel.present import Block, Cell, Columns, Content, Facts, Notes, Table, by_name, cells
+from fieldrel.present.review import warnings
 from fieldrel.words import number
 
 _NEVER_DOWN = "The system is never down at these rates."
@@ -79,6 +80,7 @@ def adequacy_blocks(name: str, system: doc.SystemAdequacy) -> list[Block]:
     title = f"{name}: {number(system['capacity'])} {unit} installed"
     note = f"Independent units, at {basis.lower()} rates"
     return [
+        warnings([system]),
         Table("adequacy", title, by_name("Rates", loads), items=list(views.items())),
         Table("sizing", "The same capacity in equal units", sizes, empty=why, note=note, items=last["sizing"]),
         Notes([line for view in views.values() for line in view["notes"]]),

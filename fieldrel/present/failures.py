@@ -48,8 +48,9 @@ FAILURES = Table(
 )
 
 
-def failure_facts(failure: doc.Failure) -> Facts:
+def failure_facts(failure: doc.FailureSheet) -> Facts:
     facts = {heading: cell(failure) for heading, cell in FAILURES.without("Failure").columns.items()}
+    facts["Part of"] = failure_link(failure["part_of"])
     if failure["corrected"]:
         facts["First found from"] = cells.moment(failure["found_started_at"], seconds=True)
         facts["First found to"] = cells.moment(failure["found_ended_at"], seconds=True)
@@ -57,7 +58,7 @@ def failure_facts(failure: doc.Failure) -> Facts:
 
 
 _CORRECTIONS: Columns[doc.Correction] = {
-    "Correction": lambda made: f"{made['id']}: {made['kind']}",
+    "Correction": lambda made: Cell(f"{made['id']}: {made['kind']}").over(made["doubt"] and made["doubt"].label),
     "Failure": lambda made: failure_link(made["failure_id"]),
     "Asset": lambda made: cells.named("asset", made["asset"]),
     "Why": lambda made: made["why"],

@@ -1,13 +1,14 @@
 """The field figures of assets and classes, and the verdicts on their targets."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from fieldrel import documents as doc
-from fieldrel.present import Cell, Columns, Content, Link, Notes, Table, Value, by_name, cells
+from fieldrel.present import Cell, Columns, Content, Link, Table, Value, by_name, cells
+from fieldrel.present.review import doubt_marks
 from fieldrel.words import length, number, percent, requirement
 
 _UNSEEN = "It was not observed in this range."
@@ -67,18 +68,15 @@ HOURS: Columns[doc.FieldFigures] = {
 }
 
 
-def _doubts(figures: doc.Figures) -> Cell:
-    messages = " ".join(doubt["message"] for doubt in figures["doubts"])
-    return Cell(parts=[cells.badge(doubt["code"]) for doubt in figures["doubts"]], exported={"": messages})
-
-
 def _figure_columns(kind: str) -> Columns[tuple[str, doc.Figures]]:
     """Each figure leads to the failures behind it."""
 
     def linked(cell: Callable[[doc.FieldFigures], Content]) -> Callable[[tuple[str, doc.Figures]], Content]:
         return lambda pair: cells.as_cell(cell(pair[1])).to(Link("/failures", {kind: pair[0]}))
 
-    columns = by_name(kind.capitalize(), {"Doubts": _doubts, "Running": HOURS["Running"]}, partial(cells.named, kind))
+    columns = by_name(
+        kind.capitalize(), {"Doubts": doubt_marks, "Running": HOURS["Running"]}, partial(cells.named, kind)
+    )
     return {**columns, **{heading: linked(cell) for heading, cell in FIGURES.items()}}
 
 
@@ -89,12 +87,8 @@ CLASSES = Table[tuple[str, doc.ClassFigures]](
 TIME_IN_STATES = Table("hours", "Time in each state", by_name("Name", HOURS))
 
 
-def warnings(documents: Iterable[doc.Figures | doc.Progression | doc.Statistics]) -> Notes:
-    return Notes([doubt["message"] for document in documents for doubt in document["doubts"]], "Warning", warning=True)
-
-
 def other_notes(figures: doc.Figures) -> list[str]:
-    """Those that `warnings` does not give."""
+    """Those that are no doubts."""
     doubts = {doubt["message"] for doubt in figures["doubts"]}
     return [note for note in figures["notes"] if note not in doubts]
 
@@ -112,7 +106,8 @@ def verdict_words(key: doc.TargetKey, target: doc.Target) -> str:
     """The reason for a target's verdict, with the bound that decided it and what would settle it."""
     words, bound = target["reason"], target["optimistic" if target["verdict"] == doc.Verdict.MISSED else "pessimistic"]
     if bound is not None:
-        words += f" That bound is {_against(key, bound, target['required'])}."
+        which = "The pessimistic bound is then" if "held_back_by" in target else "That bound is"
+        words += f" {which} {_against(key, bound, target['required'])}."
     if target["verdict"] == doc.Verdict.NOT_YET_SHOWN and target.get("further_h"):
         words += f" A further {math.ceil(target['further_h']):,} running hours without a failure would show it met."
     return words
@@ -153,7 +148,7 @@ _TARGETS: Columns[TargetRow] = {
     "Class": lambda row: cells.named("class", row.class_),
     "Figure": lambda row: Cell(doc.TARGET_LABELS[row.key]).over(by_contract(row.figures, row.key) and "by contract"),
     "Verdict": lambda row: cells.badge(row.target["verdict"]),
-    "Doubts": lambda row: _doubts(row.figures),
+    "Doubts": lambda row: doubt_marks(row.figures),
     "Measured": lambda row: measured(row.figures, row.key, by_contract(row.figures, row.key)),
     "Required": lambda row: required(row.key, row.target),
     "Why": lambda row: verdict_words(row.key, row.target),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from fieldrel import documents as doc
 from fieldrel.present import Block, Cell, Columns, Content, Facts, Link, Notes, Table, by_name, cells
 from fieldrel.present.blocks import of_part
+from fieldrel.present.review import doubt_marks, warnings
 
 _UNDATED = "It has no 'installed' date."
 _UNTESTED = "No test has been seen."
@@ -50,6 +51,7 @@ _FUNCTIONS: Columns[doc.FunctionUse] = {
     "Required": required_levels,
     "As designed": lambda function: _verdict_and_levels(function["design"]),
     "In real use": _in_real_use,
+    "Doubts": doubt_marks,
     "Findings": lambda function: cells.count(len(function["findings"])),
 }
 FUNCTIONS = Table(
@@ -57,6 +59,7 @@ FUNCTIONS = Table(
     "Safety functions",
     by_name("Function", _FUNCTIONS),
     empty="There is no safety function. Describe one under 'safety_functions:' in the plant file.",
+    optional=("Doubts",),
 ).adding({"Function": lambda pair: Cell(pair[0], Link("/safety", {"name": pair[0]}), pair[1]["description"])})
 
 
@@ -146,6 +149,7 @@ def use_blocks(function: doc.FunctionUse, notice: str) -> list[Block]:
         facts["Demands a year, real"] = cells.amount(demands["real_per_year"], "They are not counted yet.")
     parts = [pair for pair in function["parts"].items() if pair[1]["b10d"] or pair[1]["installed"]]
     return [
+        warnings([function]),
         Facts("Duty", facts),
         _subsystems("design", "As designed", function["design"]),
         _subsystems("subsystems", "In real use", function["real"]),

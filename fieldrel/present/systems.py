@@ -9,6 +9,7 @@ from fieldrel.clock import YEAR_H
 from fieldrel.errors import first_few
 from fieldrel.present import Cell, Columns, Content, Notes, Table, by_name, cells, notes_by_name
 from fieldrel.present.blocks import of_part
+from fieldrel.present.review import doubt_marks
 from fieldrel.words import length
 
 system_name = partial(cells.named, "system")
@@ -135,13 +136,20 @@ VIEWS = Table(
 
 
 _SUMMARY: Columns[doc.SystemFigures] = {
+    "Doubts": doubt_marks,
     "At the end": lambda system: system_badge(system["now"]),
     "Design": lambda system: cells.fraction(system["design"]["availability"], system["design"]),
     "Field": lambda system: cells.fraction(system["field"]["availability"], system["field"]),
     "Observed": lambda system: cells.fraction(system["observed"]["availability"], system["observed"]),
     **of_part(_OBSERVED, lambda system: system["observed"]),
 }
-SYSTEMS = Table("availability", "System availability", by_name("System", _SUMMARY, system_name), note=VIEWS.note)
+SYSTEMS = Table(
+    "availability",
+    "System availability",
+    by_name("System", _SUMMARY, system_name),
+    note=VIEWS.note,
+    optional=("Doubts",),
+)
 
 
 def system_notes(systems: Mapping[str, doc.SystemFigures]) -> list[str]:

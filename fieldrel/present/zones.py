@@ -6,6 +6,7 @@ from functools import partial
 from fieldrel import documents as doc
 from fieldrel.present import Cell, Columns, Table, by_name, cells
 from fieldrel.present.figures import coverage
+from fieldrel.present.review import doubt_marks
 
 NO_READING = "There is no good reading."
 _NO_TEMPERATURE = "No temperature is known."
@@ -54,7 +55,9 @@ _X_FIGURES: Columns[doc.XFigures] = {
 }
 ZONE_FIGURES: Columns[doc.ZoneFigures] = {**_IN_RANGE, "Net X-factor": _X_FIGURES["Net X-factor"]}
 
-ZONES = Table("figures", "Zones", by_name("Zone", ZONE_FIGURES, zone_name))
+ZONES = Table(
+    "figures", "Zones", by_name("Zone", {"Doubts": doubt_marks, **ZONE_FIGURES}, zone_name), optional=("Doubts",)
+)
 SERVER_FAILURES = Table(
     "servers", "Server failures", by_name("Air", _X_FIGURES), optional=list(_X_FIGURES)[1:], across=True
 )

@@ -85,6 +85,8 @@ class Report:
     """Usually the period."""
     blocks: Sequence[Part]
     landscape: bool = False
+    covers: Window | None = None
+    """The time that its figures are of. Closed periods in it are printed with their restatements."""
 
     @property
     def shown(self) -> list[Part]:

@@ -2,15 +2,17 @@
 
 import importlib
 import threading
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
 import fieldrel
-from fieldrel import documents as doc
+from fieldrel import documents as doc, service
 from fieldrel.clock import local
 from fieldrel.errors import FieldrelError, NotFoundError
 from fieldrel.host import whole_file
 from fieldrel.plant.reports import Format
+from fieldrel.present.review import period_blocks
 from fieldrel.reports.document import Imprint, Report, Request
 from fieldrel.service.site import Site
 from fieldrel.wall_clock import now_us
@@ -48,12 +50,15 @@ def build_report(site: Site, kind: str, request: Request) -> Report:
         start = local(request.window.start_us, site.plant.site.zone)
         raise FieldrelError(f"The period begins in the future, at {clock_time(start)}, so there is nothing to report.")
     report: Report = module.build(site, request)
-    return report
+    periods = service.list_periods(site, report.covers)["items"] if report.covers else []
+    return replace(report, blocks=[*period_blocks(periods), *report.blocks])
 
 
 def write_report(site: Site, report: Report, format_: Format) -> bytes:
     settings = site.plant.site
     made = f"Made {clock_time(local(now_us(), settings.zone))} by fieldrel {fieldrel.__version__}"
+    for version in service.list_versions(site, doc.Paging(limit=1))["items"]:
+        made += f", plant file version {version['version']} ({version['digest']})"
     imprint = Imprint(settings.name, made, settings.simulated)
     # Each writer's library is loaded only when it is needed.
     if format_ == "pdf":

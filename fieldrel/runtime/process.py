@@ -20,6 +20,7 @@ from fieldrel.service.alerts.delivery import deliver_alerts
 from fieldrel.service.figures.publishing import publish_figures, publish_state
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.pipeline.retention import apply_retention
+from fieldrel.service.review.alerts import review
 from fieldrel.service.site import Site, open_site
 from fieldrel.wall_clock import now_us
 
@@ -31,6 +32,7 @@ DEFAULT_ADDRESS = "127.0.0.1:8000"
 _JOBS = (
     Job("derive", 1, catch_up),
     Job("alerts", 2, deliver_alerts),
+    Job("review", 5, review),
     Job("reports", 60, lambda site: run_due_reports(site, now_us())),
     Job("publish state", 5, publish_state),
     Job("publish figures", 60, publish_figures),

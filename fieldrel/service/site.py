@@ -15,12 +15,14 @@ from fieldrel.plant.document import PlantError, read_document
 from fieldrel.plant.loading import plant_from
 from fieldrel.plant.model import Plant
 from fieldrel.plant.units import parse_moment
+from fieldrel.plant.versions import Written
 from fieldrel.service.systems.model import PlantModel
 from fieldrel.store.database import Connection, Database
 from fieldrel.store.derivation import claim_as_simulated
 from fieldrel.store.embedded import EmbeddedServer
 from fieldrel.store.imports import RegisteredAsset, registered_assets
 from fieldrel.store.schema import migrate
+from fieldrel.wall_clock import now_us
 
 if TYPE_CHECKING:
     from fieldrel.service.figures.fleet import KeptFigures
@@ -42,7 +44,7 @@ class PlantFile:
         """Why the file on disk is not the one in use."""
         self._watched = [path]
         self._reading = threading.Lock()
-        self.plant = self._read()
+        self.plant, self.written = self._read()
 
     def _stamps(self) -> list[tuple[int, int] | None]:
         stamps: list[tuple[int, int] | None] = []
@@ -53,11 +55,11 @@ class PlantFile:
                 stamps.append(None)
         return stamps
 
-    def _read(self) -> Plant:
+    def _read(self) -> tuple[Plant, Written]:
         self._seen = self._stamps()
         document = read_document(self.path)
         try:
-            return plant_from(document)
+            return plant_from(document), Written.of(document.content)
         finally:
             # A folder's stamp changes when a file that an include's pattern matches is added to it.
             folders = {path.parent for path in document.files[1:]}
@@ -74,7 +76,7 @@ class PlantFile:
         if not force and not self.refusal and self._stamps() == self._seen:
             return False
         try:
-            plant = self._read()
+            plant, written = self._read()
         except PlantError as error:
             if str(error) != self.refusal:
                 log.error("The changed plant file is refused, and the old one keeps running.\n%s", error)
@@ -83,7 +85,7 @@ class PlantFile:
         self.refusal = None
         if plant == self.plant:
             return False
-        self.plant = plant
+        self.plant, self.written = plant, written
         log.info("The plant file is reloaded.")
         return True
 
@@ -97,13 +99,20 @@ class Site:
         self.migrated = False
         self.is_service = False
         """A service keeps to its last good plant file while the one on disk is refused."""
-        self.model = PlantModel(file.plant)
+        self._model = PlantModel(file.plant)
         self.memory: Memory | None = None
         self.senders: dict[str, threading.Thread] = {}
         """The last thread that delivered to each alert channel."""
         self.kept_figures: dict[str, KeptFigures] = {}
+        self.reviewed: object = None
+        """How the record stood when its doubts and closed periods were last looked at for alerts."""
         self._merged: tuple[Plant, list[RegisteredAsset]] = (file.plant, [])
         self._merging = threading.Lock()
+
+    @property
+    def model(self) -> PlantModel:
+        """With the systems as they are now."""
+        return self._model.at(now_us())
 
     @property
     def plant(self) -> Plant:
@@ -128,7 +137,7 @@ class Site:
             written, register = self.file.plant, registered_assets(connection)
             if written is not self._merged[0] or register != self._merged[1]:
                 self._merged = (written, register)
-                self.model = PlantModel(_with_register(written, register))
+                self._model = PlantModel(with_register(written, register))
             return self.plant
 
     def window(self, start: str | None = None, end: str | None = None) -> Window:
@@ -144,8 +153,9 @@ class Site:
         return Window(start_us, end_us)
 
 
-def _with_register(plant: Plant, register: list[RegisteredAsset]) -> Plant:
-    assets = {row.name: Asset.model_construct(**row._asdict()) for row in register if row.name not in plant.assets}
+def with_register(plant: Plant, register: list[RegisteredAsset]) -> Plant:
+    taken = plant.assets.keys() | plant.renamed_assets.keys()
+    assets = {row.name: Asset.model_construct(**row._asdict()) for row in register if row.name not in taken}
     if not assets:
         return plant
     classes = {asset.class_: AssetClass() for asset in assets.values() if asset.class_ not in plant.classes}

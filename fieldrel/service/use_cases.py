@@ -7,6 +7,7 @@ from fieldrel.service.admin.history import audit_trail, report_runs
 from fieldrel.service.admin.sources import source_health
 from fieldrel.service.alerts.alarms import acknowledge_alarm, list_alarms
 from fieldrel.service.alerts.delivery import channel_health, list_alerts, send_test
+from fieldrel.service.doubts.listing import list_doubts, settle_doubt
 from fieldrel.service.figures.conformance import conformance
 from fieldrel.service.figures.explain import confidence_words, explain_asset, explain_failure, workings
 from fieldrel.service.figures.fleet import Fleet, judged_classes
@@ -35,6 +36,9 @@ from fieldrel.service.orders.orders import (
 from fieldrel.service.orders.preventive import preventive_schedule
 from fieldrel.service.orders.summary import order_summary
 from fieldrel.service.pipeline.derivation import catch_up, catch_up_if_behind, derivation_age_s
+from fieldrel.service.review.impact import impact
+from fieldrel.service.review.periods import close_period, closed_metrics, list_periods, reopen_period
+from fieldrel.service.review.versions import list_versions, version_text
 from fieldrel.service.safety.functions import safety_in_use
 from fieldrel.service.systems.adequacy import adequacy
 from fieldrel.service.systems.figures import system_drawing, system_fault_tree, system_list, systems_document

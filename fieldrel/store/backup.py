@@ -98,7 +98,8 @@ def _make_empty(connection: Connection) -> None:
     migrate(connection)
     connection.execute(f"LOCK {', '.join(_FACTS)}")
     for table in _FACTS:
-        if one(connection.execute(f"SELECT EXISTS (SELECT FROM {table})"))[0]:
+        by_people = " WHERE action <> 'take_in'" if table == "audit" else ""  # any command takes the plant file in
+        if one(connection.execute(f"SELECT EXISTS (SELECT FROM {table}{by_people})"))[0]:
             raise ConflictError(
                 f"The database already holds {table.replace('_', ' ')}, and a restore overwrites nothing. "
                 "Point FIELDREL_DATABASE_URL or FIELDREL_DATA_DIR at an empty one."

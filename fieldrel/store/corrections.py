@@ -1,6 +1,6 @@
 """Corrections to the record of failures."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime, tzinfo
 
 from psycopg.rows import DictRow, dict_row
@@ -49,8 +49,8 @@ def find_correction(connection: Connection, correction_id: int, zone: tzinfo) ->
 
 def corrections_of(connection: Connection, failure: FailureRow, zone: tzinfo) -> list[doc.Correction]:
     """Those that bear on it and those that did until they were withdrawn, oldest first."""
-    condition = """asset = %s AND (failure_id = %s OR (withdrawn_at IS NOT NULL AND anchor_end >= %s
-                                                       AND anchor_start <= coalesce(%s::timestamptz, 'infinity')))"""
+    condition = """asset = %s AND (failure_id = %s OR (withdrawn_at IS NOT NULL AND kind <> 'settle'
+                   AND anchor_end >= %s AND anchor_start <= coalesce(%s::timestamptz, 'infinity')))"""
     values = [failure.asset, failure.id, failure.found_started_at, failure.found_ended_at]
     return _corrections(connection, condition, values, zone)
 
@@ -58,6 +58,10 @@ def corrections_of(connection: Connection, failure: FailureRow, zone: tzinfo) ->
 def corrections_behind(connection: Connection, failure_ids: Sequence[int], zone: tzinfo) -> list[doc.Correction]:
     """Those that are in force, oldest first."""
     return _corrections(connection, "failure_id = ANY(%s) AND withdrawn_at IS NULL", [list(failure_ids)], zone)
+
+
+def corrections_by_id(connection: Connection, ids: Collection[int], zone: tzinfo) -> list[doc.Correction]:
+    return _corrections(connection, "id = ANY(%s)", [list(ids)], zone)
 
 
 def list_corrections(connection: Connection, paging: doc.Paging, asset: str | None) -> doc.Page[DictRow]:
@@ -68,7 +72,7 @@ def list_corrections(connection: Connection, paging: doc.Paging, asset: str | No
 def read_corrections(connection: Connection, asset: str) -> list[Correction]:
     rows = connection.execute(
         """SELECT id, kind, anchor_start, anchor_end, started_at, ended_at FROM corrections
-           WHERE asset = %s AND withdrawn_at IS NULL""",
+           WHERE asset = %s AND withdrawn_at IS NULL AND kind <> 'settle'""",
         [asset],
     )
     corrections = []

@@ -43,6 +43,7 @@ class Lock(IntEnum):
     SOURCE = 0x66720004
     IMPORT = 0x66720005
     OUTBOX = 0x66720006
+    REVIEW = 0x66720007
 
 
 def lock_until_commit(connection: Connection, lock: Lock, *, wait: bool = True) -> bool:

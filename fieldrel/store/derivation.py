@@ -94,11 +94,12 @@ def sync_subjects(connection: Connection, kind: str, fingerprints: Mapping[str, 
         elif name not in fingerprints and fingerprint:
             gone.append(id_)
     if gone:  # it misses changes while it is out of the plant, so it starts afresh if it returns
-        connection.execute("UPDATE subjects SET fingerprint = '' WHERE id = ANY(%s)", [gone])
+        query = "UPDATE subjects SET fingerprint = '', left_at = (SELECT as_of FROM derivation) WHERE id = ANY(%s)"
+        connection.execute(query, [gone])
     if renewed := [name for name in fingerprints if name not in subjects]:
         rows = connection.execute(
             """INSERT INTO subjects (kind, name, fingerprint) SELECT %s, * FROM unnest(%s::text[], %s::text[])
-               ON CONFLICT (kind, name) DO UPDATE SET fingerprint = excluded.fingerprint
+               ON CONFLICT (kind, name) DO UPDATE SET fingerprint = excluded.fingerprint, left_at = NULL
                RETURNING name, id, in_service""",
             [kind, renewed, [fingerprints[name] for name in renewed]],
         )
@@ -114,13 +115,17 @@ def update_subject(connection: Connection, subject: Subject, wake_us: int, in_se
         )
 
 
+def describe_asset(connection: Connection, subject: Subject, class_: str, burn_in_until_us: int | None) -> None:
+    query = "UPDATE subjects SET class = %s, burn_in_until = %s WHERE id = %s"
+    connection.execute(query, [class_, from_us_or_none(burn_in_until_us), subject.id])
+
+
 def record_timing(connection: Connection, subject_id: int, timing: Timing, since_us: int) -> None:
-    connection.execute(
-        """WITH later AS (DELETE FROM timings WHERE subject_id = %(id)s AND since > %(since)s)
-           INSERT INTO timings VALUES (%(id)s, %(since)s, %(confirm)s, %(restore)s) ON CONFLICT (subject_id, since)
-           DO UPDATE SET confirm_us = excluded.confirm_us, restore_us = excluded.restore_us""",
-        {"id": subject_id, "since": from_us(since_us), "confirm": timing.confirm_us, "restore": timing.restore_us},
-    )
+    """Replaces what is recorded from `since_us` on."""
+    connection.execute("DELETE FROM timings WHERE subject_id = %s AND since >= %s", [subject_id, from_us(since_us)])
+    for start_us in (since_us, *(until_us for until_us, _, _ in timing.earlier if until_us > since_us)):
+        values = [subject_id, from_us(start_us), *timing.at(start_us)]
+        connection.execute("INSERT INTO timings VALUES (%s, %s, %s, %s)", values)
 
 
 def earlier_timings(connection: Connection, subject_id: int) -> tuple[tuple[int, int, int], ...]:

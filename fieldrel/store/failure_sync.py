@@ -1,18 +1,20 @@
 """Storing an asset's newly derived failures so that ids, work orders and corrections stay with them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import timedelta
 
 from fieldrel.clock import from_us, from_us_or_none, to_us, to_us_or_none
 from fieldrel.derive.failures import Failure
-from fieldrel.derive.spans import extent, inherited_ids
+from fieldrel.derive.spans import Span, extent, inherited_ids
 from fieldrel.store.database import Connection
 
 # A failure that was over this long before it was first derived is history: its order does not join the backlog.
 _HISTORY = timedelta(days=7)
 
-_COLUMNS = "found_started_at, found_ended_at, started_at, ended_at, origin, standing, timed, gap_us, gap_since"
-_TYPES = ("timestamptz",) * 4 + ("text", "text", "boolean", "bigint", "timestamptz")
+_COLUMNS = (
+    "found_started_at, found_ended_at, started_at, ended_at, origin, standing, timed, gap_us, gap_since, running_us"
+)
+_TYPES = ("timestamptz",) * 4 + ("text", "text", "boolean", "bigint", "timestamptz", "bigint")
 _ARRAYS = ", ".join(f"%b::{name}[]" for name in _TYPES)
 _PROPOSED = ", ".join(f"excluded.{name}" for name in _COLUMNS.split(", "))
 _NEEDS_ORDER = "f.origin <> 'order' AND f.standing IN ('counted', 'start_unknown', 'burn_in')"
@@ -21,7 +23,7 @@ _NEEDS_ORDER = "f.origin <> 'order' AND f.standing IN ('counted', 'start_unknown
 def _row(failure: Failure) -> tuple[object, ...]:
     times = (failure.found_start_us, failure.found_end_us, failure.start_us, failure.end_us)
     rest = (failure.origin, failure.standing, failure.timed, failure.gap_us, from_us_or_none(failure.gap_since_us))
-    return *map(from_us_or_none, times), *rest
+    return *map(from_us_or_none, times), *rest, failure.running_us
 
 
 def replace_failures(
@@ -32,8 +34,11 @@ def replace_failures(
     stored = {row[0]: row[1:] for row in connection.execute(query, [asset, from_us(start_us)], binary=True)}
     if not stored and not failures:
         return
-    old = [(id_, extent(to_us(row[0]), to_us_or_none(row[1]))) for id_, row in stored.items()]
-    inherited = inherited_ids(old, [failure.found_span for failure in failures])
+    old = {id_: extent(to_us(row[0]), to_us_or_none(row[1])) for id_, row in stored.items()}
+    were_parts = {id_ for id_, row in stored.items() if "joined" in row}
+    whole, parts = len(failures), [part for failure in failures for part in failure.parts]
+    inherited = _inherited(old, were_parts, failures, parts)
+    failures = [*failures, *parts]
     fresh = connection.execute(
         "SELECT nextval(pg_get_serial_sequence('failures', 'id')) FROM generate_series(1, %s)", [inherited.count(None)]
     ).fetchall()[::-1]
@@ -52,7 +57,22 @@ def replace_failures(
     corrections = {correction_id: id_ for id_, failure in pairs for correction_id in failure.correction_ids}
     _link(connection, "work_orders", "origin <> 'signal'", asset, list(stored), orders)
     _link(connection, "corrections", "true", asset, list(stored), corrections)
-    _follow_with_orders(connection, asset, ids, gone, as_of_us)
+    _follow_with_orders(connection, asset, ids[:whole], [*gone, *ids[whole:]], as_of_us)
+
+
+def _inherited(
+    old: Mapping[int, Span], were_parts: Collection[int], failures: Sequence[Failure], parts: Sequence[Failure]
+) -> list[int | None]:
+    """The old id of each failure and then of each part. An outage keeps its id when another failure joins it."""
+    spans = [failure.found_span for failure in (*failures, *parts)]
+    wholes = [(id_, span) for id_, span in old.items() if id_ not in were_parts]
+    ids = [*inherited_ids(wholes, spans[: len(failures)]), *[None] * len(parts)]
+    if parts or were_parts:
+        taken, lacking = set(ids), [place for place, id_ in enumerate(ids) if id_ is None]
+        left = [(id_, span) for id_, span in old.items() if id_ not in taken]
+        for place, id_ in zip(lacking, inherited_ids(left, [spans[place] for place in lacking]), strict=True):
+            ids[place] = id_
+    return ids
 
 
 def _link(

@@ -1,6 +1,6 @@
 """Reading failures, by the calendar and on the clock of running hours."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from psycopg.rows import DictRow, dict_row
 
 from fieldrel import documents as doc
-from fieldrel.clock import HOUR_US, Window, from_us, to_us, to_us_or_none
+from fieldrel.clock import HOUR_US, Window, from_us, to_us
+from fieldrel.derive.readings import CountedFailures, Fate
+from fieldrel.derive.series import changes
 from fieldrel.derive.states import State
 from fieldrel.errors import NotFoundError
 from fieldrel.plant.assets import PHASES, Phase
@@ -35,6 +37,10 @@ class FailureRow(NamedTuple):
     def never_restored(self) -> bool:
         """It lasted until its asset was retired, which is then its end."""
         return not self.timed and self.ended_at is not None and self.ended_at > self.started_at
+
+    @property
+    def has_hours(self) -> bool:
+        return self.timed or self.never_restored
 
     def gap_by_us(self, as_of_us: int) -> int:
         """Its time with no data, a gap that still lasts included."""
@@ -65,23 +71,55 @@ def listed_failure(connection: Connection, failure_id: int) -> DictRow:
     return cursor.execute(f"SELECT {_LISTED} FROM failures WHERE id = %s", [failure_id]).fetchall()[0]
 
 
-def last_counted_us(connection: Connection, window: Window, assets: Collection[str]) -> int | None:
-    query = """SELECT max((SELECT max(started_at) FROM failures
-                           WHERE asset = name AND standing = 'counted' AND started_at >= %s AND started_at < %s))
-               FROM unnest(%b::text[]) AS name"""
-    return to_us_or_none(one(connection.execute(query, [window.start, window.end, list(assets)]))[0])
+def outage_of_part(connection: Connection, part: FailureRow) -> int | None:
+    """The failure that a part has joined."""
+    query = """SELECT id FROM failures WHERE asset = %s AND standing <> 'joined' AND found_started_at <= %s
+               AND coalesce(found_ended_at, 'infinity') >= coalesce(%s::timestamptz, 'infinity')
+               ORDER BY found_started_at DESC LIMIT 1"""
+    row = connection.execute(query, [part.asset, part.found_started_at, part.found_ended_at]).fetchone()
+    return row[0] if row else None
 
 
-class CountedFailures(NamedTuple):
-    """One asset's counted failures, side by side."""
+def is_open_in_signals(connection: Connection, failure: FailureRow) -> bool:
+    """Whether the signals still show it, or a part of it, as not restored."""
+    query = """SELECT EXISTS (SELECT FROM failures WHERE asset = %s AND origin = 'signal' AND found_ended_at IS NULL
+                              AND (id = %s OR standing = 'joined'))"""
+    return failure.found_ended_at is None and one(connection.execute(query, [failure.asset, failure.id]))[0]
 
-    hours: NDArray[np.float64]
-    """Down time by the window's end, or NaN where the length is not known."""
-    is_open: NDArray[np.bool_]
-    never_restored: int
-    """How many of those with no length lasted until the asset was retired."""
-    phases_h: dict[Phase, NDArray[np.float64]]
-    """As its work orders record them, or NaN."""
+
+END_SO_FAR = "coalesce(ended_at, (SELECT as_of FROM derivation))"
+_FATE = f"""CASE WHEN ended_at IS NULL THEN {Fate.OPEN:d} WHEN timed THEN {Fate.RESTORED:d}
+                 WHEN started_at < ended_at THEN {Fate.RETIRED:d} ELSE {Fate.UNTIMED:d} END"""
+IS_DOWN_TIME = "standing IN ('counted', 'start_unknown', 'burn_in', 'out_of_service')"
+
+
+def _longest(ids: NDArray[np.int64], keys: NDArray[np.int64] | None, hours: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each of `ids`, the most of the hours that have it as their key, or NaN if none is known."""
+    if keys is None:
+        return np.full(len(ids), np.nan)
+    order = keys.argsort()
+    firsts = np.flatnonzero(changes(keys[order]))
+    known, most = keys[order][firsts], np.fmax.reduceat(hours[order], firsts)
+    nearest = known.searchsorted(ids).clip(max=len(known) - 1)
+    return np.where(known[nearest] == ids, most[nearest], np.nan)
+
+
+def excluded_in(
+    connection: Connection, windows: Mapping[str, Window], phases: Collection[Phase]
+) -> Iterator[tuple[str, float]]:
+    """For each asset, the hours of `phases` in its window. They are spread evenly over each finished outage."""
+    recorded = " + ".join(f"coalesce(max({phase}_h), 0)" for phase in PHASES if phase in phases)
+    yield from connection.execute(
+        f"""SELECT name, sum(date_part('epoch', least(ended_at, stop) - greatest(started_at, start)) / 3600
+                             * least(1, hours * 3600 / date_part('epoch', ended_at - started_at)))
+            FROM unnest(%b::text[], %b::timestamptz[], %b::timestamptz[]) AS asked (name, start, stop)
+            JOIN failures ON asset = name AND started_at < stop AND ended_at > start AND started_at < ended_at,
+            LATERAL (SELECT least({recorded}, 1e9) AS hours FROM work_orders
+                     WHERE failure_id = failures.id AND status <> 'cancelled') AS recorded
+            WHERE {IS_DOWN_TIME} AND hours > 1e-9 GROUP BY name""",
+        [list(windows), [window.start for window in windows.values()], [window.end for window in windows.values()]],
+        prepare=False,
+    )
 
 
 def counted_failures(
@@ -92,13 +130,10 @@ def counted_failures(
     cursor = array_cursor(connection)
     values = {"assets": list(assets), "start": window.start, "end": window.end}
     rows = cursor.execute(
-        """SELECT asset, array_agg(id), array_agg(coalesce(ended_at > %(end)s, true)::integer),
-                  array_agg(CASE WHEN timed OR ended_at > %(end)s
-                                 THEN date_part('epoch', least(ended_at, %(end)s) - started_at) / 3600 ELSE 'NaN' END),
-                  count(*) FILTER (WHERE NOT timed AND started_at < ended_at AND ended_at <= %(end)s)
-           FROM failures WHERE asset = ANY(%(assets)b::text[]) AND standing = 'counted'
-                               AND started_at >= %(start)s AND started_at < %(end)s
-           GROUP BY asset""",
+        f"""SELECT asset, array_agg(id), array_agg(started_at), array_agg({END_SO_FAR}), array_agg({_FATE})
+            FROM failures WHERE asset = ANY(%(assets)b::text[]) AND standing = 'counted'
+                                AND started_at >= %(start)s AND started_at < %(end)s
+            GROUP BY asset""",
         values,
         prepare=False,
     ).fetchall()
@@ -116,21 +151,11 @@ def counted_failures(
         )
     )
     ends = np.cumsum([len(row[1]) for row in rows[:-1]], dtype=np.int64)
-    sums = [np.split(_summed(ids, order_ids, hours), ends) for hours in recorded]
+    longest = [np.split(_longest(ids, order_ids, hours), ends) for hours in recorded]
     return {
-        asset: CountedFailures(hours, is_open.astype(np.bool_), never_restored, dict(zip(wanted, own, strict=True)))
-        for (asset, _, is_open, hours, never_restored), *own in zip(rows, *sums, strict=True)
+        asset: CountedFailures(starts_us, ends_us, fates, dict(zip(wanted, own, strict=True)))
+        for (asset, _, starts_us, ends_us, fates), *own in zip(rows, *longest, strict=True)
     }
-
-
-def _summed(ids: NDArray[np.int64], keys: NDArray[np.int64] | None, hours: NDArray[np.float64]) -> NDArray[np.float64]:
-    """For each of `ids`, the sum of the hours that have it as their key, or NaN if none is known."""
-    if keys is None or np.isnan(hours).all():
-        return np.full(len(ids), np.nan)
-    known, places = np.unique(keys[~np.isnan(hours)], return_inverse=True)
-    totals = np.bincount(places, hours[~np.isnan(hours)])
-    nearest = known.searchsorted(ids).clip(max=len(known) - 1)
-    return np.where(known[nearest] == ids, totals[nearest], np.nan)
 
 
 def search_failures(
@@ -143,7 +168,7 @@ def search_failures(
 ) -> doc.Page[DictRow]:
     """Those that began in `window`, newest first."""
     where = """started_at >= %(start)s AND started_at < %(end)s AND asset = ANY(%(assets)b::text[])
-               AND (%(standing)s::text IS NULL OR standing = %(standing)s)
+               AND coalesce(standing = %(standing)s::text, standing <> 'joined')
                AND (NOT %(open)s OR (ended_at IS NULL AND standing NOT IN ('dismissed', 'planned', 'unobserved')))"""
     text = f"concat_ws(' ', {ORDER_NUMBER}, reference, description, failure_mode, cause)"
     linked = f"SELECT failure_id AS id, {text} AS text FROM work_orders"
@@ -159,7 +184,7 @@ def overlapping_failure(
     """A failure that no correction has ruled out and that shares time with `start` to `end`."""
     query = """SELECT min(id) FROM failures
                WHERE asset = %(asset)s AND id IS DISTINCT FROM %(besides)s::bigint
-                 AND standing NOT IN ('dismissed', 'planned', 'external')
+                 AND standing NOT IN ('dismissed', 'planned', 'external', 'joined')
                  AND started_at < coalesce(%(end)s::timestamptz, 'infinity')
                  AND (coalesce(ended_at, 'infinity') > %(start)s OR started_at = %(start)s)"""
     asked = {"asset": asset, "besides": besides, "start": start, "end": end}
@@ -206,12 +231,21 @@ class FailureFacts(NamedTuple):
     started_us: int
     age_h: float
     down_h: float | None
-    """By the window's end. None where its length is not known."""
-    is_open: bool
+    """Its whole length, or so far. None where that is not known."""
+    fate: Fate
     mode: str | None
     cost: float | None
     phases_h: tuple[float | None, ...]
-    """In the order of `PHASES`, summed over its work orders."""
+    """In the order of `PHASES`, each the longest that its work orders record."""
+
+    @property
+    def is_open(self) -> bool:
+        return self.fate == Fate.OPEN
+
+    @property
+    def restored_h(self) -> float | None:
+        """What it gives to MTTR."""
+        return self.down_h if self.fate == Fate.RESTORED else None
 
     def phase_h(self, phase: Phase) -> float | None:
         return self.phases_h[PHASES.index(phase)]
@@ -221,14 +255,14 @@ def failure_facts(connection: Connection, window: Window, assets: Collection[str
     """The counted failures that began in `window`, oldest first."""
     rows = connection.execute(
         f"""SELECT asset, started_at, {_age_h("failures.asset", "started_at")},
-                   CASE WHEN timed OR ended_at > %(end)s
-                        THEN date_part('epoch', least(ended_at, %(end)s) - started_at) / 3600 END,
-                   coalesce(ended_at > %(end)s, true), mode, cost,
+                   CASE WHEN timed OR started_at < ended_at
+                        THEN date_part('epoch', {END_SO_FAR} - started_at) / 3600 END,
+                   {_FATE}, mode, cost,
                    {", ".join(f"{phase}_h" for phase in PHASES)}
             FROM failures LEFT JOIN (
                 SELECT failure_id AS id, sum(cost)::float8 AS cost,
                        (array_agg(failure_mode ORDER BY id) FILTER (WHERE btrim(failure_mode) <> ''))[1] AS mode,
-                       {", ".join(f"sum({phase}_h) AS {phase}_h" for phase in PHASES)}
+                       {", ".join(f"max({phase}_h) AS {phase}_h" for phase in PHASES)}
                 FROM work_orders WHERE asset = ANY(%(assets)b::text[]) AND status <> 'cancelled'
                 GROUP BY failure_id) AS recorded USING (id)
             WHERE asset = ANY(%(assets)b::text[]) AND standing = 'counted'
@@ -239,6 +273,6 @@ def failure_facts(connection: Connection, window: Window, assets: Collection[str
         prepare=False,
     )
     return [
-        FailureFacts(asset, to_us(start), age_h, down_h, is_open, mode, cost, tuple(phases_h))
-        for asset, start, age_h, down_h, is_open, mode, cost, *phases_h in rows.fetchall()
+        FailureFacts(asset, to_us(start), age_h, down_h, Fate(fate), mode, cost, tuple(phases_h))
+        for asset, start, age_h, down_h, fate, mode, cost, *phases_h in rows.fetchall()
     ]

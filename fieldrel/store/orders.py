@@ -11,6 +11,7 @@ from psycopg import sql
 from fieldrel import documents as doc
 from fieldrel.clock import END_US, Window, to_us, to_us_or_none
 from fieldrel.derive.failures import Order
+from fieldrel.derive.spans import Span
 from fieldrel.store.database import Connection, Rows, one
 
 
@@ -186,3 +187,17 @@ def read_orders(connection: Connection, asset: str, zone: tzinfo) -> list[Order]
 def assets_with_orders(connection: Connection) -> set[str]:
     query = "SELECT DISTINCT asset FROM work_orders WHERE origin <> 'signal' OR edited_at IS NOT NULL"
     return {name for (name,) in connection.execute(query)}
+
+
+def outages_of_orders(connection: Connection, order_ids: Collection[int]) -> dict[int, tuple[Span, bool]]:
+    """For each order whose failure is over and has a length: that time, and whether it is the failure's first order."""
+    rows = connection.execute(
+        """SELECT o.id, f.started_at, CASE WHEN standing = 'dismissed' THEN f.started_at ELSE f.ended_at END,
+                  o.id = (SELECT id FROM work_orders WHERE failure_id = f.id AND status <> 'cancelled'
+                          ORDER BY started_at, id LIMIT 1)
+           FROM work_orders o JOIN failures f ON f.id = failure_id
+           WHERE o.id = ANY(%b::bigint[]) AND f.started_at < f.ended_at""",
+        [list(order_ids)],
+        prepare=False,
+    )
+    return {id_: ((to_us(start), to_us(end)), is_first) for id_, start, end, is_first in rows}

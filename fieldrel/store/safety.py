@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from fieldrel.clock import from_us, from_us_or_none, to_us, to_us_or_none
@@ -105,3 +106,18 @@ def keep_alarms(connection: Connection, wanted: Mapping[str, SafetyAlarm], time_
                 [name, *alarm, from_us(time_us)],
             ).fetchall()
     return ids
+
+
+def standstills(connection: Connection, meter: str, least_us: int, as_of_us: int) -> list[tuple[int, int | None]]:
+    """From an event to the next, or to none, wherever that is `least_us` or more. Some shorter times are among them."""
+    rows = connection.execute(
+        """SELECT since, (SELECT last_event_at FROM tallies WHERE meter = %(meter)s AND hour >= last_hour
+                          AND last_event_at > since ORDER BY hour LIMIT 1)
+           FROM (SELECT coalesce(last_event_at, first_at) AS since, max(hour) AS last_hour
+                 FROM generate_series((SELECT min(hour) FROM tallies WHERE meter = %(meter)s), %(end)s, %(step)s) AS at,
+                 LATERAL (SELECT * FROM tallies WHERE meter = %(meter)s AND hour <= at
+                          ORDER BY hour DESC LIMIT 1) AS last
+                 GROUP BY 1 HAVING count(*) > 1) AS still ORDER BY since""",
+        {"meter": meter, "end": from_us(as_of_us), "step": timedelta(microseconds=least_us // 3)},
+    )
+    return [(to_us(start), to_us_or_none(end)) for start, end in rows]

@@ -1,8 +1,10 @@
 """The stored states of assets, and the hours that they add up to."""
 
 from collections.abc import Collection, Mapping, Sequence
+from operator import sub
+from typing import NamedTuple
 
-from fieldrel.clock import Window, from_us, to_us
+from fieldrel.clock import BEGINNING_US, Window, from_us, to_us
 from fieldrel.derive.spans import Span, Steps
 from fieldrel.derive.states import State
 from fieldrel.store.database import Connection
@@ -14,52 +16,66 @@ _STATES = len(State)
 
 # The last row of each asked asset at or before its instant.
 _ROW_AT = f"""
-    SELECT name, time, state, {_TOTALS} FROM unnest(%b::text[], %b::timestamptz[]) AS asked (name, at),
+    SELECT position, time, state, {_TOTALS}
+    FROM unnest(%b::text[], %b::timestamptz[]) WITH ORDINALITY AS asked (name, at, position),
     LATERAL (SELECT * FROM asset_states WHERE asset = name AND time <= at ORDER BY time DESC LIMIT 1) AS last"""
 
 
-def _standing_at(connection: Connection, instants_us: Mapping[str, int]) -> dict[str, tuple[State, int, list[int]]]:
-    """For each asset that has been in service: its state, since when, and its time in each `State` so far."""
-    asked = [list(instants_us), [from_us(time_us) for time_us in instants_us.values()]]
-    found = {}
-    for name, time, state, *totals in connection.execute(_ROW_AT, asked, binary=True).fetchall():
-        totals.append(0)
-        totals[state] += instants_us[name] - to_us(time)
-        found[name] = (State(state), to_us(time), totals)
+class _Standing(NamedTuple):
+    state: State
+    since_us: int | None
+    totals_us: list[int]
+    """The time in each `State` so far."""
+
+
+def _standing_at(connection: Connection, asks: Sequence[tuple[str, int]]) -> list[_Standing]:
+    """For each (asset, instant)."""
+    found = [_Standing(State.OUT_OF_SERVICE, None, [0] * _STATES)] * len(asks)
+    if any(time_us > BEGINNING_US for _, time_us in asks):
+        asked = [[asset for asset, _ in asks], [from_us(time_us) for _, time_us in asks]]
+        for position, time, state, *totals in connection.execute(_ROW_AT, asked, binary=True).fetchall():
+            totals.append(0)
+            totals[state] += asks[position - 1][1] - (since_us := to_us(time))
+            found[position - 1] = _Standing(State(state), since_us, totals)
     return found
 
 
-def time_in_states_us(connection: Connection, windows: Mapping[str, Window]) -> dict[str, list[int]]:
-    """For each asset, its time in each `State` within its own window, which must not pass `as_of`."""
-    starts = _standing_at(connection, {asset: window.start_us for asset, window in windows.items()})
-    ends = _standing_at(connection, {asset: window.end_us for asset, window in windows.items()})
-    never = (State.OUT_OF_SERVICE, 0, [0] * _STATES)
+def times_in_states_us(connection: Connection, asks: Collection[tuple[str, Window]]) -> list[list[int]]:
+    """For each (asset, window that does not pass `as_of`), the time in each `State`."""
+    starts = _standing_at(connection, [(asset, window.start_us) for asset, window in asks])
+    ends = _standing_at(connection, [(asset, window.end_us) for asset, window in asks])
+    return [list(map(sub, end.totals_us, start.totals_us)) for start, end in zip(starts, ends, strict=True)]
+
+
+def states_in(connection: Connection, windows: Mapping[str, Window]) -> dict[str, Steps]:
+    """Each asset's `State` steps in a window of its own that does not pass `as_of`. The first is at its start."""
+    rows = array_cursor(connection).execute(
+        """SELECT name, (SELECT state FROM asset_states WHERE asset = name AND time < start ORDER BY time DESC LIMIT 1),
+                  found.*
+           FROM unnest(%b::text[], %b::timestamptz[], %b::timestamptz[]) AS asked (name, start, stop),
+           LATERAL (SELECT array_agg(time ORDER BY time), array_agg(state::integer ORDER BY time) FROM asset_states
+                    WHERE asset = name AND time >= start AND time < stop) AS found""",
+        [list(windows), [window.start for window in windows.values()], [window.end for window in windows.values()]],
+    )
     return {
-        asset: [end - start for start, end in zip(starts.get(asset, never)[2], ends.get(asset, never)[2], strict=True)]
-        for asset in windows
+        name: steps_from(windows[name].start_us, State.OUT_OF_SERVICE if before is None else before, times, codes)
+        for name, before, times, codes in rows
     }
+
+
+def time_in_states_us(connection: Connection, windows: Mapping[str, Window]) -> dict[str, list[int]]:
+    """The same by asset, for one window each."""
+    return dict(zip(windows, times_in_states_us(connection, windows.items()), strict=True))
 
 
 def states_at(connection: Connection, assets: Collection[str], time_us: int) -> dict[str, tuple[State, int | None]]:
     """Each asset's state at an instant, and since when."""
-    found = _standing_at(connection, dict.fromkeys(assets, time_us))
-    return {asset: found[asset][:2] if asset in found else (State.OUT_OF_SERVICE, None) for asset in assets}
+    found = _standing_at(connection, [(asset, time_us) for asset in assets])
+    return {asset: (own.state, own.since_us) for asset, own in zip(assets, found, strict=True)}
 
 
 def state_changes(connection: Connection, assets: Collection[str], window: Window) -> dict[str, Steps]:
-    """Each asset's `State` steps in a window that does not pass `as_of`. The first is at the window's start."""
-    rows = array_cursor(connection).execute(
-        """SELECT name, (SELECT state FROM asset_states WHERE asset = name AND time < %(start)s
-                         ORDER BY time DESC LIMIT 1), found.*
-           FROM unnest(%(assets)b::text[]) AS name,
-           LATERAL (SELECT array_agg(time ORDER BY time), array_agg(state::integer ORDER BY time) FROM asset_states
-                    WHERE asset = name AND time >= %(start)s AND time < %(end)s) AS found""",
-        {"assets": list(assets), "start": window.start, "end": window.end},
-    )
-    return {
-        name: steps_from(window.start_us, State.OUT_OF_SERVICE if before is None else before, times, codes)
-        for name, before, times, codes in rows
-    }
+    return states_in(connection, dict.fromkeys(assets, window))
 
 
 def first_in_service_us(connection: Connection, assets: Collection[str]) -> int | None:
@@ -74,8 +90,8 @@ def replace_states(connection: Connection, asset: str, states: Steps, blips: Seq
     start = from_us(previous_us)
     connection.execute("DELETE FROM asset_states WHERE asset = %s AND time >= %s", [asset, start])
     connection.execute("DELETE FROM blips WHERE asset = %s AND started_at >= %s", [asset, start])
-    before = _standing_at(connection, {asset: previous_us}).get(asset, (State.OUT_OF_SERVICE, 0, [0] * _STATES))
-    previous, totals = int(before[0]), before[2]
+    (before,) = _standing_at(connection, [(asset, previous_us)])
+    previous, totals = int(before.state), before.totals_us
     with connection.cursor().copy(
         f"COPY asset_states (asset, time, state, {_TOTALS}) FROM STDIN (FORMAT BINARY)"
     ) as copy:

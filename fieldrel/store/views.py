@@ -21,7 +21,10 @@ def publish(connection: Connection, period: str, as_of_us: int, documents: Mappi
     connection.execute("LOCK published IN SHARE ROW EXCLUSIVE MODE")  # two schedulers overlap at a hand-over
     connection.execute("DELETE FROM published WHERE period = %s", [period])
     connection.execute(
-        "INSERT INTO published SELECT %s, row ->> 0, row ->> 1, %s, row -> 2 FROM jsonb_array_elements(%s) AS row",
+        """INSERT INTO published
+           SELECT %s, row ->> 0, row ->> 1, %s, row -> 2,
+                  (SELECT string_agg(DISTINCT value ->> 'code', ', ') FROM jsonb_array_elements(row #> '{2,doubts}'))
+           FROM jsonb_array_elements(%s) AS row""",
         [period, from_us(as_of_us), Jsonb(rows, doc.as_json)],
     )
 

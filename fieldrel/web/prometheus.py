@@ -1,7 +1,8 @@
 """`/metrics` for Prometheus, in base units. A figure that the data cannot give has no series."""
 
-from collections.abc import Iterable, Iterator
-from typing import get_args
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import cast, get_args
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -33,6 +34,8 @@ _HELP = {
     "zone_functional_availability_ratio": "The share of required and observed time within the limits.",
     "zone_net_x_factor": "Failure rate relative to a steady 20 degC, with its band.",
     "system_unavailability_ratio": "The system's unavailability by design, from the field and as observed.",
+    "doubts": "Doubts of one kind that bear on the figures of all history.",
+    "doubt_seconds": "The time that those doubts put at stake.",
     "job_skips_total": "Turns of a job left out because the one before still ran.",
     "job_failures_total": "Runs of a job that ended in an error.",
 }
@@ -101,6 +104,18 @@ def _add_history(figures: _Figures, history: doc.PublishedFigures) -> None:
             figures.add("system_unavailability_ratio", system[view]["unavailability"], system=name, view=view)
 
 
+def _add_doubts(figures: _Figures, history: doc.PublishedFigures) -> None:
+    """Each kind of doubt has a series only while there is one."""
+    for kind, named in cast(Mapping[str, Mapping[str, doc.Doubted]], history).items():
+        for name, own in named.items():
+            hours = defaultdict(list)
+            for doubt in own.get("doubts", ()):
+                hours[str(doubt["code"])].append(doubt["hours"])
+            for code, each in hours.items():
+                figures.add("doubts", len(each), kind=kind, name=name, code=code)
+                figures.add("doubt_seconds", 3600 * sum(each), kind=kind, name=name, code=code)
+
+
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 def prometheus_metrics(user: Viewer, site: CurrentSite, request: Request) -> Response:
     """Present states and the figures of all history, in Prometheus's text format."""
@@ -108,6 +123,7 @@ def prometheus_metrics(user: Viewer, site: CurrentSite, request: Request) -> Res
     figures.add("derivation_age_seconds", service.derivation_age_s(site))
     _add_present(figures, now)
     _add_history(figures, history)
+    _add_doubts(figures, history)
     if scheduler := request.app.state.scheduler:
         for metric, counts in (("job_skips_total", scheduler.skipped), ("job_failures_total", scheduler.failed)):
             for job, count in dict(counts).items():

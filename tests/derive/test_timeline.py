@@ -1,8 +1,8 @@
-"""The rules of time accounting, one by one. A history is a letter for each unit of time."""
+"""The rules of time accounting, one by one. A history is a letter for each hour."""
 
 import pytest
 
-from fieldrel.clock import BEGINNING_US, END_US
+from fieldrel.clock import BEGINNING_US, END_US, HOUR_US
 from fieldrel.derive.failures import Correction, Order
 from fieldrel.derive.outages import Timing
 from fieldrel.derive.spans import Steps
@@ -14,17 +14,29 @@ RAW |= {"F": Raw.FAULT_RUNNING, "f": Raw.FAULT_STANDBY, "!": Raw.FAULT_UNKNOWN}
 STATES = "rsFm?x-"
 
 
+def scaled(values):
+    return [None if value is None else round(value * HOUR_US) for value in values]
+
+
 def derive(history, confirm=0, restore=0, orders=(), corrections=(), **life):
     first = Raw.UNKNOWN if life.get("monitored", True) else Raw.RUNNING
-    raw = Steps.of([(BEGINNING_US, first), *enumerate(RAW[letter] for letter in history)]).thinned()
-    life = Life(Timing(confirm, restore), **{"in_service_us": 0, **life})
-    timeline = derive_timeline(raw, life, len(history), orders, corrections)
-    times, codes = timeline.states
-    return "".join(STATES[codes[times <= t][-1]] for t in range(len(history))), timeline
+    raw = Steps.of([(BEGINNING_US, first), *((hour * HOUR_US, RAW[letter]) for hour, letter in enumerate(history))])
+    dates = {key: min(value * HOUR_US, END_US) for key, value in {"in_service_us": 0, **life}.items() if "_us" in key}
+    life = Life(Timing(*scaled([confirm, restore])), **(life | dates))
+    orders = [Order(*order[:2], *scaled(order[2:])) for order in orders]
+    corrections = [
+        Correction(*one[:2], one.anchor and tuple(scaled(one.anchor)), *scaled(one[3:])) for one in corrections
+    ]
+    timeline = derive_timeline(raw.thinned(), life, len(history) * HOUR_US, orders, corrections)
+    return "".join(STATES[timeline.states.at(hour * HOUR_US)] for hour in range(len(history))), timeline
 
 
 def outline(timeline):
-    return [(failure.start_us, failure.end_us, failure.standing) for failure in timeline.failures]
+    return [(*hours(failure.start_us, failure.end_us), failure.standing) for failure in timeline.failures]
+
+
+def hours(*times_us):
+    return tuple(None if time_us is None else time_us / HOUR_US for time_us in times_us)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +51,10 @@ def outline(timeline):
         ("rmmFFFrr", "rmmFFFrr", [(3, 6, "counted")], 0),
         ("?mFFFrrFFF", "?mFFFrrFFF", [(2, 5, "start_unknown"), (7, None, "counted")], 0),
         ("rr????rr", "rr????rr", [], 0),
+        ("rFFFr???r", "rFFFr???r", [(1, 4, "counted")], 0),
+        ("rFFFr??Frr", "rFFFFFFFrr", [(1, 8, "counted")], 0),
+        ("rFFFrm?rr", "rFFFFFFrr", [(1, 7, "counted")], 0),
+        ("rFFFr????", "rFFFFFFFF", [(1, None, "counted")], 0),
     ],
 )
 def test_confirmation_and_restoration(history, states, failures, blips):
@@ -48,14 +64,14 @@ def test_confirmation_and_restoration(history, states, failures, blips):
 
 def test_a_young_stretch_is_provisional_and_says_when_it_will_settle():
     states, timeline = derive("rrrFF", confirm=3)
-    assert (states, timeline.failures, timeline.blips, timeline.wake_us) == ("rrrrr", [], [], 6)
+    assert (states, timeline.failures, timeline.blips, timeline.wake_us) == ("rrrrr", [], [], 6 * HOUR_US)
     states, timeline = derive("rFFr", restore=5)
-    assert (states, outline(timeline), timeline.wake_us) == ("rFFF", [(1, None, "counted")], 8)
+    assert (states, outline(timeline), timeline.wake_us) == ("rFFF", [(1, None, "counted")], 8 * HOUR_US)
 
 
 def test_a_failure_records_its_gaps():
     (failure,) = derive("rF??F???")[1].failures
-    assert (failure.gap_us, failure.gap_since_us) == (2, 5)
+    assert hours(failure.gap_us, failure.gap_since_us) == (2, 5)
 
 
 def test_time_outside_service_and_failures_in_burn_in_are_not_counted():
@@ -81,9 +97,8 @@ def test_an_asset_with_no_rules_is_known_from_its_orders():
     orders += [Order(5, "dated", 10, 14), Order(6, "dated", 10, 14), Order(7, "outage", 15, None)]
     states, timeline = derive("r" * 17, orders=orders, monitored=False)
     assert states == "rFFFFFrmmrrrrrrFF"
-    assert [(f.start_us, f.end_us, f.timed, f.order_ids) for f in timeline.failures] == [
-        (1, 5, True, [1, 2]),
-        (5, 6, True, [3]),
+    assert [(*hours(f.start_us, f.end_us), f.timed, f.order_ids) for f in timeline.failures] == [
+        (1, 6, True, [1, 2, 3]),
         (10, 10, False, [5, 6]),
         (15, None, True, [7]),
     ]
@@ -94,24 +109,62 @@ def test_an_asset_with_only_a_class_has_no_hours_and_counts_no_failure():
     assert (states, outline(timeline)) == ("----", [(1, 2, "out_of_service")])
 
 
-def test_an_order_that_overlaps_a_derived_failure_is_that_failure():
+def test_an_order_that_starts_in_a_derived_failure_is_that_failure():
     states, timeline = derive("rrFFrrrrrr", orders=[Order(1, "outage", 3, 6), Order(2, "outage", 7, 8)])
     assert states == "rrFFrrrFrr"
     assert [(f.origin, f.order_ids) for f in timeline.failures] == [("signal", [1]), ("order", [2])]
 
 
-def test_an_order_left_open_belongs_to_the_next_failure_and_hides_no_later_one():
+def test_an_order_left_open_belongs_to_the_failure_that_it_starts_in_and_hides_no_later_one():
     orders = [Order(1, "outage", 1, None), Order(2, "outage", 4, 6), Order(3, "untimed", 11, 11)]
     states, timeline = derive("rFrrrrrFFFrrr", orders=orders)
     assert states == "rFrrFFrFFFrrr"
-    assert [(f.start_us, f.order_ids) for f in timeline.failures] == [(1, [1]), (4, [2]), (7, []), (11, [3])]
+    assert [(*hours(f.start_us), f.order_ids) for f in timeline.failures] == [(1, [1]), (4, [2]), (7, []), (11, [3])]
+
+
+@pytest.mark.parametrize(
+    ("order", "states", "failures"),
+    [
+        ((2.01, 8), "rrrFrrFrrr", [(3, 4, "counted"), (6, 7, "counted")]),
+        ((2, 8), "rrFFFFFFrr", [(2, 8, "counted")]),
+        ((1, 3), "rFFFrrFrrr", [(1, 4, "counted"), (6, 7, "counted")]),
+        ((4, 5), "rrrFFrFrrr", [(3, 5, "counted"), (6, 7, "counted")]),
+        ((1, None), "rFFFFFFFFF", [(1, None, "counted")]),
+    ],
+    ids=["under an hour before", "an hour before", "touches its start", "touches its end", "open"],
+)
+def test_an_order_is_matched_by_its_start(order, states, failures):
+    orders = [Order(1, "outage", *order)]
+    found, timeline = derive("rrrFrrFrrr", orders=orders)
+    assert (found, outline(timeline)) == (states, failures)
+
+
+@pytest.mark.parametrize(
+    ("correction", "states", "failures"),
+    [
+        (Correction(1, "dismiss", (3, 4)), "rFFFFFFFrr", [(1, 8, "counted"), (3, 4, "dismissed")]),
+        (Correction(1, "dismiss", (4, 5)), "rFFFFFFFrr", [(1, 8, "counted")]),
+        (Correction(1, "external", (1, 8)), "rxxxxxxxrr", [(1, 8, "external")]),
+        (Correction(1, "move", (1, 8), None, 5), "rFFFFrFrrr", [(1, 5, "counted"), (6, 7, "counted")]),
+    ],
+    ids=["a trip", "a trip that is gone", "the outage", "a move lets a trip go"],
+)
+def test_a_correction_is_about_what_it_was_made_on(correction, states, failures):
+    found, timeline = derive("rrrFrrFrrr", orders=[Order(1, "outage", 1, 8)], corrections=[correction])
+    assert (found, outline(timeline)) == (states, failures)
+
+
+def test_an_order_from_before_the_signals_takes_in_no_later_failure():
+    states, timeline = derive("???rFrrrr", orders=[Order(1, "outage", 1, None), Order(2, "outage", 6, 7)])
+    assert states == "???rFrFrr"
+    assert outline(timeline) == [(1, None, "unobserved"), (4, 5, "counted"), (6, 7, "counted")]
 
 
 def test_a_dated_order_and_a_failure_added_in_its_day_are_one_failure():
     orders, added = [Order(1, "dated", 2, 6), Order(2, "dated", 6, 10)], Correction(1, "add", None, 3, 5)
     states, timeline = derive("r" * 10, orders=orders, corrections=[added])
     assert states == "rrrFFrrrrr"
-    assert [(f.start_us, f.end_us, f.order_ids) for f in timeline.failures] == [(3, 5, [1]), (6, 6, [2])]
+    assert [(*hours(f.start_us, f.end_us), f.order_ids) for f in timeline.failures] == [(3, 5, [1]), (6, 6, [2])]
     _, timeline = derive("r" * 10, orders=orders, corrections=[added, Correction(2, "dismiss", (3, 5))])
     assert outline(timeline) == [(2, 2, "counted"), (3, 5, "dismissed"), (6, 6, "counted")]
 

@@ -263,6 +263,8 @@ class Record(NamedTuple):
     fields: dict[str, doc.FieldValue]
     assumed: frozenset[str] = frozenset()
     """Fields that the file does not give. They fill a new row, and never overwrite a stored one."""
+    former_keys: Sequence[str] = ()
+    """What its key was while its asset had another name."""
 
 
 def distinct(records: Sequence[Record], outcome: Outcome, what: str, fix: str) -> Iterator[Record]:

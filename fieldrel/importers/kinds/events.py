@@ -27,7 +27,10 @@ class _Event:
     @property
     def series(self) -> str:
         """The same for every event of one alarm on one asset."""
-        return digest(self.asset, loose(self.name or self.message or ""))
+        return self.series_under(self.asset)
+
+    def series_under(self, asset: str | None) -> str:
+        return digest(asset, loose(self.name or self.message or ""))
 
 
 def _event(file: EntryFile, entry: Entry, assets: Names, as_alarm: bool, outage: Outage | None) -> _Event | None:
@@ -116,12 +119,14 @@ def _fields(event: _Event, as_alarm: bool) -> dict[str, doc.FieldValue]:
 def read_events(file: EntryFile, plant: Plant, as_alarm: bool, unended: Mapping[str, int]) -> list[Record]:
     """Events as alarms or as corrective orders. `unended` has the start of each series that an import left on."""
     records = []
-    for event in _events(file, Names(plant.assets), as_alarm, unended):
+    for event in _events(file, Names(plant.assets, plant.renamed_assets), as_alarm, unended):
         if event.outage.end_us is None:
             fate = "stay active" if as_alarm else "count for MTBF, and not for MTTR or down time,"
             file.outcome.warn(f"Events with no end {fate} until a later import ends them", event.row)
         fields = {"asset": event.asset, **_fields(event, as_alarm)}
         known: dict[str, doc.FieldValue] = {name: value for name, value in fields.items() if value is not None}
-        records.append(Record(f"{EVENT_KEY}{event.series}:{event.outage.start_us}", event.row, known))
+        names = event.asset, *(plant.assets[event.asset].formerly if event.asset else ())
+        key, *former_keys = (f"{EVENT_KEY}{event.series_under(name)}:{event.outage.start_us}" for name in names)
+        records.append(Record(key, event.row, known, former_keys=former_keys))
     fix = Message("Keep one, or tell them apart with ", _NAME_COLUMN, ".")
     return list(distinct(records, file.outcome, "event", fix))

@@ -9,7 +9,7 @@ from fieldrel.plant.model import Plant
 
 def read_register(file: EntryFile, plant: Plant, written: Plant) -> list[Record]:
     """`written` is the plant file alone, whose assets a register cannot change."""
-    assets, classes, records = Names(plant.assets), Names(plant.classes), []
+    assets, classes, records = Names(plant.assets, plant.renamed_assets), Names(plant.classes), []
     new_classes: dict[str, str] = {}
     for entry in file.entries(("in_service", "retired")):
         name, class_ = entry.name("asset") or "", entry.name("class") or ""

@@ -40,7 +40,7 @@ class SampleFile:
         self, path: Path, name: str, mapping: Mapping, plant: Plant, stored: Collection[str], point: str | None
     ) -> None:
         self._plant = plant
-        self._names = Names([*plant.holds_us, *stored])
+        self._names = Names([*plant.holds_us, *stored], plant.renamed_points)
         self._renamed = {written.strip().casefold(): name for written, name in mapping.values.get("point", {}).items()}
         knows = SAMPLES.knows(mapping)
         self.table = table = Table(path, lambda cell: knows(cell) or bool(self._point_over(cell)), mapping, name)
@@ -49,6 +49,7 @@ class SampleFile:
         self._numbered: dict[str, int] = {}
         self._unknown: dict[str, str] = {}
         self._has_numbers: set[int] = set()
+        point = plant.renamed_points.get(point or "", point)
         if point is not None and point not in self._names.names:
             raise not_found("point", point, plant.points)
         self._point = point or mapping.defaults.get("point")

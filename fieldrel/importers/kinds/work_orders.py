@@ -163,7 +163,7 @@ def read_work_orders(file: EntryFile, plant: Plant) -> list[Record]:
     _drop_estimate(file)
     if "type" not in file.columns and "breakdown" not in file.columns:
         file.outcome.warn("No column gives the type, so every order is taken as corrective: a failure.")
-    assets, records = Names(plant.assets), []
+    assets, records = Names(plant.assets, plant.renamed_assets), []
     seen: Counter[str] = Counter()
     served: dict[doc.FieldValue, str] = {}
     for entry in file.entries(("started_at", "work_started_at", "ended_at", "due_at", "closed_at")):
@@ -171,6 +171,7 @@ def read_work_orders(file: EntryFile, plant: Plant) -> list[Record]:
         notification, assumed = _number(file, entry, "notification"), _assumed(file, entry)
         if not file.sound(entry):
             continue
+        former_keys: list[str] = []
         if notification:  # it is there before its order is, and one order may serve several
             key = NOTIFICATION_KEY + _key_number(file, notification)
             if "reference" not in fields or served.setdefault(fields["reference"], key) != key:
@@ -179,13 +180,14 @@ def read_work_orders(file: EntryFile, plant: Plant) -> list[Record]:
             key = f"import:number:{_key_number(file, str(fields['reference']))}"
         else:
             date = entry.moments.get("started_at") or next(iter(entry.moments.values()), None)
-            same = digest(fields["asset"], date and date.us, fields.get("description"))
+            names = fields["asset"], *plant.assets[str(fields["asset"])].formerly
+            same, *former = (digest(name, date and date.us, fields.get("description")) for name in names)
             seen[same] += 1
-            key = f"import:row:{same}:{seen[same]}"
+            key, *former_keys = (f"import:row:{one}:{seen[same]}" for one in (same, *former))
             if seen[same] > 1:
                 why = "Rows with no order number and the asset, date and text of an earlier row are further orders"
                 file.outcome.warn(why, entry.number)
-        records.append(Record(key, entry.number, fields, assumed))
+        records.append(Record(key, entry.number, fields, assumed, former_keys))
     unnumbered = (Advice(f"columns.{name}", "") for name in ("reference", "notification") if name in file.columns)
     fix = Message("If the numbers are not unique, leave them out with ", Message.joined(" ", unnumbered))
     return list(distinct(records, file.outcome, "order", fix))

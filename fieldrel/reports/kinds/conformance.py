@@ -8,6 +8,7 @@ from fieldrel import documents as doc, service
 from fieldrel.analytics.bounds import Method
 from fieldrel.present import Columns, Facts, Heading, Notes, Table, by_name, cells, figures as present
 from fieldrel.present.failures import CORRECTIONS, restored
+from fieldrel.present.review import warnings
 from fieldrel.present.statistics import rate_test_table
 from fieldrel.reports.document import LineChart, Part, Report, Request, Signatures
 from fieldrel.reports.wording import method_words, period, recorded_modes
@@ -30,23 +31,28 @@ _CORRECTIONS: Columns[doc.DatedCorrection] = {
 }
 
 
+_SETTLED = CORRECTIONS.without("Failure", "Standing", "New start", "New end").of([], title="Doubts that were settled")
+
+
 def build(site: Site, request: Request) -> Report:
     method = service.method_of(site.plant, request.confidence)
     document = service.conformance(site, request.window, request.class_, request.confidence)
     figures = {name: one["figures"] for name, one in document["classes"].items()}
-    blocks: list[Part] = [_in_short(document, method), present.warnings(figures.values())]
+    blocks: list[Part] = [_in_short(document, method), warnings(figures.values())]
     if len(figures) > 1:
         verdicts = by_name("Class", {"Targets": present.verdict_marks, "Coverage": present.FIGURES["Coverage"]})
         blocks.append(Table("verdicts", "", verdicts).of(figures.items()))
     if others := document["not_assessed"]:
         blocks.append(f"Not assessed, since they have no targets: {', '.join(others)}.")
+    blocks.append(_SETTLED.of(document["settled"]))
     for name, one in document["classes"].items():
         blocks += [*_results(name, one), _exclusions(one), *_evidence(name, one)]
     blocks += [*_method(method), Signatures(["For the supplier", "For the customer"])]
     if failures := document["failures"]:
         annex = Table("failures", "", by_name("No.", _FAILURES), optional=list(_FAILURES))
         blocks += [Heading("Annex: the failures counted"), annex.of((str(n), row) for n, row in enumerate(failures, 1))]
-    return Report("Conformance report", period(document["from"], document["to"], site.plant.site.zone), blocks)
+    subtitle = period(document["from"], document["to"], site.plant.site.zone)
+    return Report("Conformance report", subtitle, blocks, covers=request.window)
 
 
 def _in_short(document: doc.Conformance, method: Method) -> str:
@@ -123,12 +129,13 @@ def _method(method: Method) -> list[Part]:
         Notes(
             [
                 "A target is met when the pessimistic bound meets it, missed when even the optimistic bound does not, "
-                "and otherwise not yet shown.",
+                "and otherwise not yet shown. Where the record is in doubt, it is met only if it is met under the "
+                "other reading too.",
                 f"MTBF is T / N, for N failures in T running hours of all units together. Its bounds are "
                 f"2T / χ²({1 - method.tail:.10g}; {degrees}) and 2T / χ²({method.tail:.10g}; 2N). They assume a "
                 "constant failure rate. A failure counts in the period in which it began.",
                 "MTTR is the mean time from failure to restoration, and MRT the mean hands-on repair time, over "
-                "finished failures. Their bounds use the same formulas.",
+                "the failures that began in the period and are finished by now. Their bounds use the same formulas.",
                 "Availability is up time over up time plus failed time; planned maintenance is in neither. Its bounds "
                 "pair the worst up time per failure with the worst MTTR, and the best with the best. This is "
                 "conservative.",

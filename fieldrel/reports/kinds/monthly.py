@@ -6,7 +6,8 @@ from dataclasses import replace
 from fieldrel import documents as doc, service
 from fieldrel.clock import Window, local
 from fieldrel.present import Facts, Heading, Notes, cells, notes_by_name
-from fieldrel.present.figures import ASSETS, CLASSES, TIME_IN_STATES, coverage, other_notes, warnings
+from fieldrel.present.figures import ASSETS, CLASSES, TIME_IN_STATES, coverage, other_notes
+from fieldrel.present.review import warnings
 from fieldrel.present.systems import SYSTEMS, outage_table, system_notes
 from fieldrel.present.zones import ZONES
 from fieldrel.reports.document import BarChart, Part, Report, Request
@@ -31,7 +32,7 @@ def build(site: Site, request: Request) -> Report:
         "Coverage is the share of the time for which the state is known. Unknown time is neither up nor down.",
     ]
     blocks = [
-        warnings(document["classes"].values()),
+        warnings([document]),
         *_summary(service.plant_totals(document)),
         *(_systems(document["systems"]) if document["systems"] else ()),
         *_classes({name: one for name, one in document["classes"].items() if one["assets_in_service"]}),
@@ -41,7 +42,7 @@ def build(site: Site, request: Request) -> Report:
         Notes(reading),
     ]
     title = "Monthly report" if 27 * 24 < window.hours < 32 * 24 else "Plant report"
-    return Report(title, period(document["from"], document["to"], zone), blocks, landscape=True)
+    return Report(title, period(document["from"], document["to"], zone), blocks, landscape=True, covers=window)
 
 
 def _summary(totals: doc.PlantTotals) -> list[Part]:

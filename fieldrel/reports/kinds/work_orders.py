@@ -14,7 +14,8 @@ _AGES_D = (7, 30, 90)
 _AGE_NAMES = ("Under 7 days", "7 to 30 days", "30 to 90 days", "90 days or more")
 _SCOPE = (
     "Cost, phases and failure modes are those of the orders raised in the period and not cancelled, so that periods "
-    "add up. A time or cost that was not recorded is left out, not taken as 0."
+    "add up. Down time is that of the outages, each counted once, with its first order. A time or cost "
+    "that was not recorded is left out, not taken as 0."
 )
 _TOTALS: Columns[doc.OrderTotals] = {
     "Orders": lambda totals: cells.count(totals["orders"]),
@@ -77,4 +78,10 @@ def build(site: Site, request: Request) -> Report:
         Table("done", "", _DONE, "No order was closed.", optional=list(_DONE), items=done),
     ]
     title = "Work orders" if request.class_ is None else f"Work orders: {request.class_}"
-    return Report(title, period(summary["from"], summary["to"], site.plant.site.zone), blocks, landscape=True)
+    return Report(
+        title,
+        period(summary["from"], summary["to"], site.plant.site.zone),
+        blocks,
+        landscape=True,
+        covers=request.window,
+    )

@@ -108,7 +108,9 @@ def _check_record(site: Site) -> Iterator[doc.Check]:
             "work orders",
             f"Orders name assets that the plant no longer has: {first_few(sorted(strangers))}.",
         )
-    if undated := [name for name, a in plant.assets.items() if name in ordered and not a.rules and not a.in_service]:
+    if undated := [
+        name for name, a in plant.assets.items() if name in ordered and not (a.ever_had_rules or a.in_service)
+    ]:
         yield doc.Check(
             "warning", "assets", f"Without in_service their failures are not counted: {first_few(sorted(undated))}."
         )

@@ -6,15 +6,15 @@ import numpy as np
 
 from fieldrel import documents as doc
 from fieldrel.clock import HOUR_US, Window, local
+from fieldrel.derive.readings import excluded_hours
 from fieldrel.plant.assets import PHASES, Targets
 from fieldrel.plant.model import Plant
 from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.progression import progression_of
-from fieldrel.service.figures.records import excluded_hours
 from fieldrel.service.figures.scope import chosen_assets, ends_of, known_window, method_of
 from fieldrel.service.figures.statistics import group_statistics
 from fieldrel.service.site import Site
-from fieldrel.store.corrections import corrections_behind
+from fieldrel.store.corrections import corrections_behind, corrections_by_id
 from fieldrel.store.database import Connection
 from fieldrel.store.failures import FailureFacts, failure_facts, failures_before
 
@@ -37,6 +37,7 @@ def conformance(
             "classes": {name: _of_class(connection, fleet, name) for name in classes},
             "not_assessed": [name for name in with_assets if name not in classes],
             "failures": [_counted(plant, failure) for failure in failure_facts(connection, fleet.window, assets)],
+            "settled": corrections_by_id(connection, fleet.doubts.settled_by, plant.site.zone),
         }
 
 
@@ -54,11 +55,14 @@ def _of_class(connection: Connection, fleet: Fleet, name: str) -> doc.ClassConfo
         "description": plant.classes[name].description,
         "figures": fleet.of_class(name),
         "statistics": group_statistics(connection, fleet, assets),
-        "progression": progression_of(connection, plant, window, assets, fleet.method),
+        "progression": progression_of(connection, fleet, assets),
         "excluded_phases": list(plant.classes[name].targets.exclude_phases),
         "not_counted": Counter(doc.Standing(one.standing) for one in outages if one.standing != doc.Standing.COUNTED),
         "with_burn_in": sum(bool(plant.assets[asset].burn_in) for asset in assets),
-        "without_rules": sum(not plant.assets[asset].rules for asset in assets),
+        "without_rules": sum(
+            any(not rules.rules and own.within(window.start_us, window.end_us).hours for own, rules in eras)
+            for eras in (plant.assets[asset].eras for asset in assets)
+        ),
         "corrections": [
             {**made, "failure_began": began[made["failure_id"] or 0]}
             for made in corrections_behind(connection, list(began), plant.site.zone)
@@ -69,7 +73,8 @@ def _of_class(connection: Connection, fleet: Fleet, name: str) -> doc.ClassConfo
 def _counted(plant: Plant, failure: FailureFacts) -> doc.CountedFailure:
     zone, ended_at, excluded_h = plant.site.zone, None, None
     if failure.down_h is not None and not failure.is_open:
-        ended_at = local(failure.started_us + round(failure.down_h * HOUR_US), zone)
+        if failure.restored_h is not None:
+            ended_at = local(failure.started_us + round(failure.restored_h * HOUR_US), zone)
         if excluded := plant.classes[plant.assets[failure.asset].class_].targets.exclude_phases:
             phases_h = dict(zip(PHASES, np.array([failure.phases_h], np.float64).T, strict=True))
             excluded_h = float(excluded_hours(np.array([failure.down_h]), phases_h, excluded)[0])

@@ -14,7 +14,8 @@ from fieldrel.derive.logic import raw_codes, truth
 from fieldrel.derive.series import Series
 from fieldrel.derive.states import FAULT, State
 from fieldrel.errors import NotFoundError
-from fieldrel.plant.assets import Asset
+from fieldrel.plant.assets import AssetRules
+from fieldrel.plant.dated import held_at
 from fieldrel.plant.model import Plant
 from fieldrel.plant.rules import Rule
 from fieldrel.samples import Sample
@@ -56,7 +57,7 @@ def explain_asset(
             "class": settings.class_,
             **ends_of(known_window(connection, window, [asset]), plant),
             "confidence": method.confidence,
-            **_settings(settings),
+            **_settings(held_at(settings.eras, derived.end_us - 1)),
             "figures": figures,
             "workings": workings(fleet.records[asset], figures, method),
             "failures": {"items": explained, "total": page["total"]},
@@ -70,15 +71,20 @@ def explain_failure(site: Site, failure_id: int) -> doc.ExplainedFailure:
         if failure.asset not in plant.assets:
             raise NotFoundError(f"There is no failure {failure_id}.")
         (explained,) = _explained(connection, plant, [failure], derived_window(connection, Window()), _CHANGES_ALONE)
-        return {**explained, **_settings(plant.assets[failure.asset])}
+        return {**explained, **_settings(_rules_of(plant, failure))}
 
 
-def _rules(settings: Asset) -> dict[str, Rule]:
+def _rules_of(plant: Plant, failure: FailureRow) -> AssetRules:
+    """Those that held when it began."""
+    return held_at(plant.assets[failure.asset].eras, to_us(failure.found_started_at))
+
+
+def _rules(settings: AssetRules) -> dict[str, Rule]:
     rules = {"failed": settings.failed, "maintenance": settings.maintenance, "running": settings.running}
     return {name: rule for name, rule in rules.items() if rule}
 
 
-def _settings(settings: Asset) -> doc.AssetRules:
+def _settings(settings: AssetRules) -> doc.AssetRules:
     return {
         "rules": {name: rule.text for name, rule in _rules(settings).items()},
         "confirm_after_s": settings.confirm_after.total_seconds(),
@@ -97,7 +103,6 @@ def _explained(
     for failure in failures:
         ended_us = to_us_or_none(failure.ended_at)
         is_open = ended_us is None or ended_us > window.end_us
-        has_hours = failure.timed or failure.never_restored
         end_us = window.end_us if ended_us is None else min(ended_us, window.end_us)
         moments, changes = _moments(connection, plant, failure, as_of_us, most)
         orders = [
@@ -113,7 +118,7 @@ def _explained(
                 "started_at": local(failure.started_at, zone),
                 "ended_at": local(end_us, zone) if failure.timed and not is_open else None,
                 "open": is_open,
-                "down_h": (end_us - to_us(failure.started_at)) / HOUR_US if has_hours else None,
+                "down_h": (end_us - to_us(failure.started_at)) / HOUR_US if failure.has_hours else None,
                 # The gap is kept for the whole failure, so it is not known for a part that the window cuts off.
                 "gap_h": failure.gap_by_us(as_of_us) / HOUR_US if end_us >= (ended_us or as_of_us) else None,
                 "origin": failure.origin,
@@ -138,7 +143,7 @@ def _lasting(duration: timedelta) -> str:
 
 
 def _reasons(plant: Plant, failure: FailureRow, window: Window, orders: Sequence[doc.OrderBehind]) -> list[str]:
-    settings, zone = plant.assets[failure.asset], plant.site.zone
+    settings, zone = _rules_of(plant, failure), plant.site.zone
     if failure.origin == "signal":
         rule = f"The rule '{settings.failed.text}'" if settings.failed else "Its rule"
         began = clock_time(local(failure.found_started_at, zone), seconds=True)
@@ -146,6 +151,8 @@ def _reasons(plant: Plant, failure: FailureRow, window: Window, orders: Sequence
         if failure.found_ended_at is not None:
             restored = clock_time(local(failure.found_ended_at, zone), seconds=True)
             reasons.append(f"It was running or on standby again from {restored}{_lasting(settings.restore_after)}.")
+    elif failure.origin == "order" and not orders:
+        reasons = ["It comes from a corrective work order."]
     elif failure.origin == "order":
         names = ", ".join(map(doc.order_name, orders))
         reasons = [f"It comes from the corrective work order{'s' if len(orders) > 1 else ''} {names}."]
@@ -157,12 +164,15 @@ def _reasons(plant: Plant, failure: FailureRow, window: Window, orders: Sequence
         reasons.append("It began before the window, so here it is down time but no counted failure.")
     else:
         reasons.append(doc.Standing(failure.standing).meaning)
-    if failure.ended_at is None or failure.ended_at > window.end:
-        reasons.append("It is open at the end of the window, so it stays out of MTTR.")
+    if failure.ended_at is None:
+        reasons.append("It is still open, so it stays out of MTTR.")
     elif failure.never_restored:
         reasons.append("It lasted until the asset was retired, so it stays out of MTTR.")
     elif not failure.timed:
         reasons.append("Its length is not known, so it has no down time and stays out of MTTR.")
+    elif failure.ended_at > window.end:
+        whole = _h((to_us(failure.ended_at) - to_us(failure.started_at)) / HOUR_US)
+        reasons.append(f"It was restored after the window. Its whole length, which is what MTTR takes, is {whole}.")
     return reasons
 
 
@@ -172,7 +182,7 @@ def _moments(
     """The instant before it began and each change of raw state up to its end, with the samples that held."""
     if failure.origin != "signal":
         return [], 0
-    settings, zone = plant.assets[failure.asset], plant.site.zone
+    settings, zone = _rules_of(plant, failure), plant.site.zone
     start_us, restored_us = to_us(failure.found_started_at), to_us_or_none(failure.found_ended_at)
     end_us = as_of_us if restored_us is None else restored_us + 1
     changes, total = raw_changes(connection, failure.asset, Window(start_us, end_us), most)

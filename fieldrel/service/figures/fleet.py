@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
 from fieldrel import documents as doc
@@ -10,8 +11,10 @@ from fieldrel.analytics.record import Record, pooled
 from fieldrel.clock import Window
 from fieldrel.plant.assets import Targets
 from fieldrel.plant.model import Plant
-from fieldrel.service.figures.doubts import orders_end_doubts
-from fieldrel.service.figures.records import asset_records
+from fieldrel.service.doubts.doubt import Subject
+from fieldrel.service.doubts.finding import Doubts
+from fieldrel.service.doubts.verdicts import OtherReadings, under_both_readings
+from fieldrel.service.figures.records import asset_conduct
 from fieldrel.service.figures.scope import known_window, method_of
 from fieldrel.service.site import Site
 from fieldrel.store.audit import last_entry_id
@@ -28,11 +31,13 @@ class Fleet:
         self, connection: Connection, plant: Plant, window: Window, assets: Collection[str], method: Method
     ) -> None:
         self.plant, self.window, self.method = plant, window, method
-        self.records = asset_records(connection, plant, window, assets)
+        conduct = asset_conduct(connection, plant, window, assets)
+        self.records = {name: own.record() for name, own in conduct.items()}
         self.members: dict[str, list[str]] = {name: [] for name in plant.classes}
         for name in self.records:
             self.members[plant.assets[name].class_].append(name)
-        self.doubts = orders_end_doubts(connection, plant, window, assets, self.records)
+        self.doubts = Doubts(connection, plant, window, conduct)
+        self._readings = OtherReadings(connection, plant, conduct, self.records, self.doubts.found)
 
     @classmethod
     def of(cls, site: Site, window: Window, assets: Collection[str]) -> "Fleet":
@@ -42,23 +47,29 @@ class Fleet:
             return cls(connection, plant, known_window(connection, window, assets), assets, method_of(plant))
 
     def record(self, assets: Iterable[str]) -> Record:
-        return pooled([self.records[name] for name in assets])
+        records = [self.records[name] for name in assets]
+        return records[0] if len(records) == 1 else pooled(records)
 
     def of_asset(self, name: str) -> doc.Figures:
-        asset = self.plant.assets[name]
-        return self._figures(asset.class_, self.records[name], from_orders=not asset.rules)
+        return self._figures(Subject("asset", name), self.plant.assets[name].class_, [name])
 
     def of_class(self, name: str) -> doc.ClassFigures:
         in_service = sum(self.records[asset].in_service_h > 0 for asset in self.members[name])
-        figures = self._figures(name, self.record(self.members[name]), from_orders=True)
+        figures = self._figures(Subject("class", name), name, self.members[name])
         return {**figures, "assets_in_service": in_service}
 
-    def _figures(self, class_name: str, record: Record, *, from_orders: bool) -> doc.Figures:
+    def _figures(self, subject: Subject, class_name: str, assets: Collection[str]) -> doc.Figures:
         targets, design = self.plant.classes[class_name].targets, self.plant.classes[class_name].design
         requirements = Requirements(targets.mtbf, targets.mttr, targets.mrt, targets.availability)
-        figures = field_figures(record, self.method, requirements, design.mttr_h)
-        doubts = [self.doubts[class_name]] if from_orders and record.running_h and class_name in self.doubts else []
-        return {**figures, "doubts": doubts, "notes": [*(doubt["message"] for doubt in doubts), *figures["notes"]]}
+        figures_of = partial(field_figures, method=self.method, requirements=requirements, design_mttr_h=design.mttr_h)
+        figures = figures_of(self.record(assets))
+        if doubts := self.doubts.bearing_on(subject):
+            figures["targets"] = under_both_readings(
+                figures["targets"], doubts, lambda read: figures_of(self._readings.record(subject, assets, read))
+            )
+            first_of_kind = {doubt.code: doubt.message for doubt in reversed(doubts)}
+            figures["notes"][:0] = reversed(first_of_kind.values())
+        return {**figures, "doubts": self.doubts.on(*subject)}
 
 
 def contract_figures(connection: Connection, plant: Plant, window: Window) -> dict[str, doc.ClassFigures]:

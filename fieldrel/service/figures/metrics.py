@@ -7,36 +7,43 @@ from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.scope import method_of, of_site, record_period
 from fieldrel.service.site import Site
 from fieldrel.service.systems.figures import system_figures
+from fieldrel.service.systems.model import PlantModel
 from fieldrel.service.zones.figures import zone_figures
+from fieldrel.store.database import Connection
 from fieldrel.store.derivation import derived_window
 from fieldrel.store.timelines import states_at
 
 
 def metrics(site: Site, window: Window, confidence: float | None = None) -> doc.Metrics:
     """From what has been derived so far: `catch_up` first for the newest data."""
-    model = site.model
-    plant, method = model.plant, method_of(model.plant, confidence)
     with site.database.snapshot() as connection:
-        derived = derived_window(connection, window)
-        fleet = Fleet(connection, plant, derived, plant.assets, method)
-        states = states_at(connection, plant.assets, max(BEGINNING_US, derived.end_us - 1))
-        return {
-            **of_site(plant),
-            **record_period(connection, plant, window),
-            "confidence": method.confidence,
-            "assets": {
-                name: {
-                    "class": plant.assets[name].class_,
-                    "state": state.term,
-                    "state_since": local(since_us, plant.site.zone),
-                    **fleet.of_asset(name),
-                }
-                for name, (state, since_us) in states.items()
-            },
-            "classes": {name: fleet.of_class(name) for name in plant.classes},
-            "zones": zone_figures(connection, plant, derived),
-            "systems": system_figures(connection, model, derived, fleet.records, method.confidence),
-        }
+        return metrics_of(connection, site.model, window, confidence)
+
+
+def metrics_of(
+    connection: Connection, model: PlantModel, window: Window, confidence: float | None = None
+) -> doc.Metrics:
+    plant, derived = model.plant, derived_window(connection, window)
+    fleet, last_us = Fleet(connection, plant, derived, plant.assets, method_of(plant, confidence)), derived.end_us - 1
+    states = states_at(connection, plant.assets, max(BEGINNING_US, last_us))
+    return {
+        **of_site(plant),
+        **record_period(connection, plant, window),
+        "confidence": fleet.method.confidence,
+        "assets": {
+            name: {
+                "class": plant.assets[name].class_,
+                "state": state.term,
+                "state_since": local(since_us, plant.site.zone),
+                **fleet.of_asset(name),
+            }
+            for name, (state, since_us) in states.items()
+        },
+        "classes": {name: fleet.of_class(name) for name in plant.classes},
+        "zones": zone_figures(connection, plant, derived, doubts=fleet.doubts),
+        "systems": system_figures(connection, fleet, model.at(last_us).schemes()),
+        "doubts": fleet.doubts.every(),  # last, since those of a system are found when it is asked for
+    }
 
 
 def plant_totals(document: doc.Metrics) -> doc.PlantTotals:

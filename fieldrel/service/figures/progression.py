@@ -10,8 +10,7 @@ from fieldrel import documents as doc
 from fieldrel.analytics.bounds import Method, exponential_mean, mean_length
 from fieldrel.clock import Window, to_us
 from fieldrel.errors import FieldrelError, likely_fix
-from fieldrel.plant.model import Plant
-from fieldrel.service.figures.doubts import orders_end_doubts
+from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.scope import chosen_assets, ends_of, known_window, method_of, watched
 from fieldrel.service.site import Site
 from fieldrel.store.database import Connection
@@ -62,24 +61,21 @@ def progression(
 ) -> doc.Progression:
     """For an asset or a class. Periods follow the site's calendar; by default there are up to 36 of them.
 
-    A failure belongs to the period in which it began, and enters its MTTR if it is finished by the window's end.
+    A failure belongs to the period in which it began, and enters its MTTR once it is restored.
     """
     if asset is None and class_ is None:
         raise FieldrelError("Name an asset or a class.")
     plant = site.plant
     method, assets = method_of(plant, confidence), chosen_assets(plant, asset, class_)
     with site.database.snapshot() as connection:
-        return progression_of(connection, plant, known_window(connection, window, assets), assets, method, period)
+        fleet = Fleet(connection, plant, known_window(connection, window, assets), assets, method)
+        return progression_of(connection, fleet, assets, period)
 
 
 def progression_of(
-    connection: Connection,
-    plant: Plant,
-    window: Window,
-    assets: Collection[str],
-    method: Method,
-    period: doc.CalendarUnit | None = None,
+    connection: Connection, fleet: Fleet, assets: Collection[str], period: doc.CalendarUnit | None = None
 ) -> doc.Progression:
+    plant, window, method = fleet.plant, fleet.window, fleet.method
     if period is None:
         fitting = [one for one, hours in _HOURS.items() if window.hours <= _USUAL_PERIODS * hours]
         period = fitting[0] if fitting else "year"
@@ -95,8 +91,8 @@ def progression_of(
     for failure in failure_facts(connection, window, assets):
         index = bisect_right(edges_us, failure.started_us) - 1
         counts[index] += 1
-        if failure.down_h is not None and not failure.is_open:
-            lengths_h[index].append(failure.down_h)
+        if failure.restored_h is not None:
+            lengths_h[index].append(failure.restored_h)
 
     periods: list[doc.PeriodFigures] = []
     so_far_h: list[float] = []
@@ -109,13 +105,12 @@ def progression_of(
                 "cumulative": _figures(sum(running_h[: index + 1]), sum(counts[: index + 1]), so_far_h, method),
             }
         )
-    doubts = orders_end_doubts(connection, plant, window, assets)
     return {
         **ends_of(window, plant),
         "confidence": method.confidence,
         "period": period,
         "periods": periods,
-        "doubts": list(doubts.values()),
+        "doubts": fleet.doubts.of_fleet(assets),
     }
 
 

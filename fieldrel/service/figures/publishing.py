@@ -8,6 +8,7 @@ from fieldrel.clock import DAY_US, Window, from_us_or_none
 from fieldrel.errors import FieldrelError
 from fieldrel.service.admin.sources import source_health
 from fieldrel.service.figures.metrics import metrics
+from fieldrel.service.safety.functions import safety_in_use
 from fieldrel.service.site import Site
 from fieldrel.service.systems.figures import systems_now
 from fieldrel.service.zones.figures import zones_now
@@ -49,6 +50,9 @@ def publish_figures(site: Site) -> None:
         document = metrics(site, Window(as_of_us - days * DAY_US, as_of_us) if days else Window(end_us=as_of_us))
         by_kind: dict[str, Mapping[str, object]] = {"asset": document["assets"], "class": document["classes"]}
         by_kind |= {"zone": document["zones"], "system": document["systems"]}
+        if days is None:
+            functions = safety_in_use(site)["safety_functions"]
+            by_kind["safety_function"] = {name: {"doubts": own["doubts"]} for name, own in functions.items()}
         with site.database.transaction() as connection:
             views.publish(connection, period, as_of_us, by_kind)
 

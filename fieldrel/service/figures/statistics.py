@@ -20,6 +20,7 @@ from fieldrel.plant.model import Plant
 from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.scope import chosen_assets, ends_of, known_window, method_of, watched
 from fieldrel.service.site import Site
+from fieldrel.service.systems.figures import model_of
 from fieldrel.service.systems.now import assets_of
 from fieldrel.store.database import Connection
 from fieldrel.store.failures import FailureFacts, ages_h, failure_facts, renewal_ages_h
@@ -46,7 +47,7 @@ def statistics(
     allowed_h: Sequence[float] = (),
 ) -> doc.Statistics:
     """For one asset, class or system, or with none named for every class and system."""
-    model, plant = site.model, site.plant
+    model, plant = model_of(site, window), site.plant
     method, allowed_h = method_of(plant, confidence), list(allowed_h or ALLOWED_H)
     if len(allowed_h) > MOST_ALLOWED_TIMES or not all(0 < hours < math.inf for hours in allowed_h):
         raise FieldrelError(f"Give up to {MOST_ALLOWED_TIMES} allowed times, each longer than 0.")
@@ -71,7 +72,7 @@ def statistics(
     return {
         **ends_of(window, plant),
         "confidence": method.confidence,
-        "doubts": list(fleet.doubts.values()),
+        "doubts": fleet.doubts.of_fleet(),
         "allowed_h": allowed_h,
         "assets": {} if asset is None else {asset: _group(units, method, allowed_h)},
         "classes": {
@@ -163,7 +164,7 @@ def _system(
 
 def phase_lengths(failures: Sequence[FailureFacts]) -> dict[str, Lengths]:
     """The recorded lengths of each phase of the finished failures, and of the whole `outage`. A blank is no 0."""
-    rows = [(*failure.phases_h, failure.down_h) for failure in failures if not failure.is_open]
+    rows = [(*failure.phases_h, failure.restored_h) for failure in failures if not failure.is_open]
     table = np.array(rows, dtype=np.float64).reshape(-1, len(PHASES) + 1)
     return {name: column[~np.isnan(column)] for name, column in zip((*PHASES, "outage"), table.T, strict=True)}
 

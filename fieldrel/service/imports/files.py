@@ -22,6 +22,7 @@ from fieldrel.importers.mapping import Mapping
 from fieldrel.importers.merging import merge_records
 from fieldrel.importers.outcome import PREVIEW_ROWS, Outcome, row_counts
 from fieldrel.plant.model import Plant
+from fieldrel.service.doubts.strays import strays
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.service.site import Site
 from fieldrel.store import audit, derivation, imported_rows, imported_samples, imports
@@ -56,7 +57,7 @@ class _Run:
     def samples(self, files: Sequence[tuple[Path, str]], point: str | None, strict: bool) -> None:
         writer = imported_samples.SampleWriter(self.connection, self.made.id)
         stored = imported_samples.stored_points(self.connection)
-        reached = derivation.progress(self.connection)
+        reached, imported = derivation.progress(self.connection), dict[str, Outcome]()
         for path, name in files:
             file = SampleFile(path, name, self.mapping, self.plant, stored, point)
             outcome, contradicted, size = file.outcome, writer.contradicted, path.stat().st_size
@@ -72,10 +73,21 @@ class _Run:
                     if len(rows := np.unique(batch.rows[marks])):
                         outcome.warn(why, int(rows[0]), len(rows))
                 self.progress(name, outcome.counts["read"], file.table.bytes_read / size if file.table.text else None)
+            imported |= dict.fromkeys(file.points, outcome)
             if again := writer.contradicted - contradicted:
                 outcome.warn(f"Samples given twice with different values: {again:,}. The later row wins.")
         writer.finish()
+        self._warn_of_strays(imported)
         self.counts = writer.counts
+
+    def _warn_of_strays(self, imported: dict[str, Outcome]) -> None:
+        zone = self.plant.site.zone
+        for point, _, first_us, rest_us, _ in strays(self.connection, self.plant, imported):
+            if point in imported and rest_us is not None:
+                imported[point].warn(
+                    f"A few samples of '{point}' are dated {local(first_us, zone).date()}, and the rest begin on "
+                    f"{local(rest_us, zone).date()}. If a clock was wrong, undo their import."
+                )
 
     def entries(self, path: Path, name: str) -> None:
         kind = self.made.kind
@@ -107,10 +119,10 @@ class _Run:
 
     def _warn_of_exposure(self, records: Sequence[Record], outcome: Outcome) -> None:
         unexposed: dict[str, None] = {}
-        for key, row, fields, _ in records:
+        for key, row, fields, *_ in records:
             name = str(fields.get("asset", key))
             asset = self.plant.assets.get(name)
-            if not (fields.get("in_service") or (asset and (asset.rules or asset.in_service))):
+            if not (fields.get("in_service") or (asset and (asset.ever_had_rules or asset.in_service))):
                 unexposed[name] = None
             elif asset and fields.get("type") == "corrective" and fields.get("started_at"):
                 start = datetime.fromisoformat(str(fields["started_at"]))

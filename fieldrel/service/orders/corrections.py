@@ -11,7 +11,13 @@ from fieldrel.service.orders.order_rules import Change
 from fieldrel.service.site import Site
 from fieldrel.store import audit, corrections as stored
 from fieldrel.store.database import Connection
-from fieldrel.store.failures import FailureRow, existing_failure, overlapping_failure
+from fieldrel.store.failures import (
+    FailureRow,
+    existing_failure,
+    is_open_in_signals,
+    outage_of_part,
+    overlapping_failure,
+)
 
 _STANDINGS = {"dismiss": "dismissed", "planned": "planned", "external": "external"}
 
@@ -30,6 +36,9 @@ def correct_failure(
     with changing(site, who) as change:
         failure = existing_failure(change.connection, failure_id)
         why, ends = reason(who, why), _ends(change, started_at, ended_at)
+        if failure.standing == doc.Standing.JOINED:
+            whole = outage_of_part(change.connection, failure)
+            raise ConflictError(f"Failure {failure.id} is part of failure {whole}. Correct that one, or its orders.")
         if kind == "move":
             _check_move(change, failure, ends)
         elif any(ends):
@@ -40,7 +49,7 @@ def correct_failure(
         correction_id = stored.insert_correction(change.connection, failure.asset, kind, anchor, ends, who, why)
         was = {"started_at": change.written(failure.started_at), "ended_at": change.written(failure.ended_at)}
         _record(change, kind, correction_id, failure.asset, why, ends, failure={"id": failure.id, **was})
-    return _correction(site, correction_id)
+    return get_correction(site, correction_id)
 
 
 def add_failure(site: Site, who: str, asset: str, started_at: str, ended_at: str | None, why: str) -> doc.Correction:
@@ -53,7 +62,7 @@ def add_failure(site: Site, who: str, asset: str, started_at: str, ended_at: str
         _check_span(change, asset, ends[0], ends[1], None)
         correction_id = stored.insert_correction(change.connection, asset, "add", (None, None), ends, who, why)
         _record(change, "add", correction_id, asset, why, ends)
-    return _correction(site, correction_id)
+    return get_correction(site, correction_id)
 
 
 def withdraw_correction(site: Site, correction_id: int, who: str, why: str) -> doc.Correction:
@@ -63,7 +72,7 @@ def withdraw_correction(site: Site, correction_id: int, who: str, why: str) -> d
             raise ConflictError(f"Correction {correction_id} is withdrawn already.")
         stored.withdraw(change.connection, correction_id)
         _record(change, "withdraw", correction_id, correction["asset"], why, (None, None))
-    return _correction(site, correction_id)
+    return get_correction(site, correction_id)
 
 
 def list_corrections(
@@ -80,7 +89,7 @@ def _existing(connection: Connection, correction_id: int, zone: tzinfo) -> doc.C
     return correction
 
 
-def _correction(site: Site, correction_id: int) -> doc.Correction:
+def get_correction(site: Site, correction_id: int) -> doc.Correction:
     """As it stands once derivation has found its failure."""
     with site.database.snapshot() as connection:
         return _existing(connection, correction_id, site.plant.site.zone)
@@ -90,7 +99,7 @@ def _anchor(change: Change, failure: FailureRow, end: datetime | None) -> Ends:
     """The time by which the correction finds its failure again."""
     start = failure.found_started_at
     # Only signals show that an open failure has lasted. Without them, other failures may yet be entered for that time.
-    last = end or (change.now if failure.origin == "signal" else start)
+    last = end or (change.now if is_open_in_signals(change.connection, failure) else start)
     return start, failure.found_ended_at or max(last, start)
 
 
@@ -106,7 +115,7 @@ def _check_move(change: Change, failure: FailureRow, ends: Ends) -> None:
         _check_span(change, failure.asset, start, ends[1] or failure.ended_at, failure.id)
     else:
         _check_apart(change, failure.asset, start, start, failure.id)
-    if ends[1] and failure.origin == "signal" and failure.found_ended_at is None:
+    if ends[1] and is_open_in_signals(change.connection, failure):
         # Whatever the signals went on to show would be folded into this failure and cut off with it.
         raise ConflictError(f"The signals of '{failure.asset}' do not show it restored yet. Move the end once they do.")
 

@@ -11,7 +11,7 @@ from fieldrel.service.site import Site
 from fieldrel.store.corrections import corrections_of
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import progress
-from fieldrel.store.failures import FailureRow, existing_failure, listed_failure, search_failures
+from fieldrel.store.failures import FailureRow, existing_failure, listed_failure, outage_of_part, search_failures
 
 
 def list_failures(
@@ -37,9 +37,12 @@ def get_failure(site: Site, failure_id: int) -> doc.FailureSheet:
 
 
 def failure_sheet(connection: Connection, plant: Plant, failure_id: int) -> doc.FailureSheet:
-    corrections = corrections_of(connection, existing_failure(connection, failure_id), plant.site.zone)
-    failure = _document(plant, listed_failure(connection, failure_id), progress(connection).as_of_us or 0)
-    return {**failure, "corrections": corrections}
+    row = existing_failure(connection, failure_id)
+    return {
+        **_document(plant, listed_failure(connection, failure_id), progress(connection).as_of_us or 0),
+        "corrections": corrections_of(connection, row, plant.site.zone),
+        "part_of": outage_of_part(connection, row) if row.standing == doc.Standing.JOINED else None,
+    }
 
 
 def _document(plant: Plant, columns: DictRow, as_of_us: int) -> doc.Failure:
@@ -49,7 +52,7 @@ def _document(plant: Plant, columns: DictRow, as_of_us: int) -> doc.Failure:
         "class": class_of(plant, row.asset),
         "ended_at": row.ended_at if row.timed else None,
         "open": row.ended_at is None,
-        "down_h": down_us / HOUR_US if row.timed else None,
+        "down_h": down_us / HOUR_US if row.has_hours else None,
         "gap_h": row.gap_by_us(as_of_us) / HOUR_US,
         "counted": row.standing == doc.Standing.COUNTED,
     }

@@ -5,7 +5,18 @@ from functools import partial
 from typing import NamedTuple
 
 from fieldrel import documents as doc
-from fieldrel.clock import BEGINNING_US, END_US, HOUR_US, MINUTE_US, Window, from_us, local, span_us, to_us_or_none
+from fieldrel.clock import (
+    BEGINNING_US,
+    END_US,
+    HOUR_US,
+    MINUTE_US,
+    Window,
+    from_us,
+    later_us,
+    local,
+    span_us,
+    to_us_or_none,
+)
 from fieldrel.derive.states import State
 from fieldrel.plant.model import Plant
 from fieldrel.service.orders.order_rules import open_preventive
@@ -46,7 +57,7 @@ def _cycles(connection: Connection, plant: Plant, as_of_us: int) -> Iterator[_Cy
         since = {asset: Window(min(start_us, as_of_us), as_of_us) for asset, start_us in starts.items()}
         for asset, times_us in time_in_states_us(connection, since).items():
             history, running_us = histories.get((name, asset), PlanHistory()), times_us[State.RUNNING]
-            due = [min(starts[asset] + span_us(plan.every), END_US)] if plan.every else []
+            due = [later_us(starts[asset], plan.every, plant.site.zone)] if plan.every else []
             if plan.every_running and (over_us := running_us - span_us(plan.every_running)) >= 0:
                 due.append(running_reached_us(connection, asset, totals[asset][State.RUNNING] - over_us))
             yield _Cycle(
@@ -61,7 +72,9 @@ def open_due_orders(tick: Tick) -> None:
     tick.memory.plans_due_us = tick.as_of_us + MINUTE_US
     for cycle in _cycles(tick.connection, tick.plant, tick.as_of_us):
         plan = tick.plant.preventive[cycle.plan]
-        if cycle.history.active_id or cycle.due_us is None or cycle.due_us - span_us(plan.notice) > tick.as_of_us:
+        if cycle.history.active_id or cycle.due_us is None:
+            continue
+        if later_us(cycle.due_us, -plan.notice, tick.plant.site.zone) > tick.as_of_us:
             continue
         key = f"plan:{fingerprint(cycle.plan, cycle.asset)}:{cycle.history.orders + 1}"
         description = plan.description or cycle.plan

@@ -1,19 +1,21 @@
 """What was raised, done and left open in a period."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from statistics import fmean, median
 from typing import Literal
 
 from fieldrel import documents as doc
 from fieldrel.analytics.pareto import Incident, known_sum, pareto
-from fieldrel.clock import BEGINNING_US, END_US, Window, to_us
+from fieldrel.clock import BEGINNING_US, END_US, HOUR_US, Window, to_us
+from fieldrel.derive.spans import Span, merged, shared
 from fieldrel.plant.assets import PHASES
 from fieldrel.service.figures.scope import chosen_assets, ends_of
 from fieldrel.service.orders.orders import list_orders
 from fieldrel.service.site import Site
 from fieldrel.store.derivation import progress
+from fieldrel.store.orders import outages_of_orders
 
 _MOST_ASSETS = 10
 
@@ -28,7 +30,9 @@ def order_summary(site: Site, window: Window, class_: str | None = None) -> doc.
         window = window.within(to_us(_raised_at(orders[0])), END_US)
     start, end = window.start, window.end
     raised = [order for order in orders if _raised_at(order) >= start]
-    real = [order for order in raised if order["status"] is not doc.OrderStatus.CANCELLED]
+    with site.database.snapshot() as connection:
+        down_h = _shares_of_down_time(orders, outages_of_orders(connection, [order["id"] for order in orders]))
+    real = [one | {"down_h": down_h.get(one["id"])} for one in raised if one["status"] is not doc.OrderStatus.CANCELLED]
     corrective = [order for order in real if order["type"] == "corrective"]
     by_asset = _grouped(corrective, "asset").items()
     worst = sorted(by_asset, key=lambda pair: (-pair[1]["orders"], -(pair[1]["down_h"] or 0)))
@@ -45,6 +49,23 @@ def order_summary(site: Site, window: Window, class_: str | None = None) -> doc.
         "backlog": [_waiting(order, end) for order in orders if not _done_before(order, end)],
         "done": [order for order in orders if _done_before(order, end)],
     }
+
+
+def _shares_of_down_time(orders: Sequence[doc.Order], outages: Mapping[int, tuple[Span, bool]]) -> dict[int, float]:
+    """Each hour once. An outage goes to its first order, and preventive work gets the time that is left."""
+    hours, taken = {}, defaultdict[str, list[Span]](list)
+    for order in orders:
+        if order["id"] in outages:
+            (start_us, end_us), is_first = outages[order["id"]]
+            taken[order["asset"]].append((start_us, end_us))
+            if is_first and start_us < end_us:
+                hours[order["id"]] = (end_us - start_us) / HOUR_US
+    for order in orders:
+        if order["type"] == "preventive" and order["down_h"] and order["started_at"] and order["ended_at"]:
+            span, others = (to_us(order["started_at"]), to_us(order["ended_at"])), taken[order["asset"]]
+            hours[order["id"]] = order["down_h"] - sum(b - a for a, b in merged(shared(others, [span]))) / HOUR_US
+            others.append(span)
+    return hours
 
 
 def _raised_at(order: doc.Order) -> datetime:

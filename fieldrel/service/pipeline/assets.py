@@ -1,6 +1,6 @@
 """Deriving the states and failures of assets, and alarms, as far back as something changed and no further."""
 
-from fieldrel.clock import BEGINNING_US, END_US, Window, span_us, to_us, to_us_or_none
+from fieldrel.clock import BEGINNING_US, END_US, Window, span_us, to_us
 from fieldrel.derive.outages import Timing, find_outages
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import Raw
@@ -17,7 +17,7 @@ from fieldrel.service.pipeline.signals import (
 from fieldrel.service.pipeline.tick import Subject, Tick, fingerprint
 from fieldrel.store import alarms as stored
 from fieldrel.store.corrections import read_corrections
-from fieldrel.store.derivation import take_asset_changes, update_subject
+from fieldrel.store.derivation import describe_asset, take_asset_changes, update_subject
 from fieldrel.store.failure_sync import replace_failures
 from fieldrel.store.orders import read_orders
 from fieldrel.store.raw_states import raw_since, replace_raw
@@ -26,8 +26,9 @@ from fieldrel.store.timelines import replace_states
 
 
 def signal_of(plant: Plant, asset: Asset) -> Signal:
-    timing = Timing(span_us(asset.confirm_after), span_us(asset.restore_after))
-    return Signal.of(plant, (asset.failed, asset.maintenance, asset.running), timing)
+    rules = [(era.end_us, (own.failed, own.maintenance, own.running)) for era, own in asset.eras]
+    delays = [(era.end_us, span_us(own.confirm_after), span_us(own.restore_after)) for era, own in asset.eras]
+    return Signal.of(plant, rules[-1][1], Timing(*delays[-1][1:], tuple(delays[:-1])), rules[:-1])
 
 
 def derive_assets(tick: Tick) -> None:
@@ -37,7 +38,7 @@ def derive_assets(tick: Tick) -> None:
         fingerprints["asset"] = {name: signal.fingerprint for name, signal in signals.items()}
         # Its dates are a subject of their own, so that changing one does not read the samples again.
         fingerprints["life"] = {
-            name: fingerprint(to_us_or_none(a.in_service), to_us_or_none(a.retired), a.burn_in, plant.site.timezone)
+            name: fingerprint(a.service_life, a.burn_in, a.class_, plant.site.timezone)
             for name, a in plant.assets.items()
         }
     subjects, lives = (tick.subjects(kind, fingerprints[kind]) for kind in ("asset", "life"))
@@ -47,6 +48,9 @@ def derive_assets(tick: Tick) -> None:
         subject = subjects[name]
         in_service_us = _in_service_us(tick, asset, signals[name], subject, lives[name].renewed)
         new_life = lives[name].renewed or in_service_us != subject.in_service_us
+        if new_life:
+            burnt_in_us = in_service_us + span_us(asset.burn_in) if in_service_us and asset.burn_in else None
+            describe_asset(tick.connection, subject, asset.class_, burnt_in_us)
         from_us = due_from_us(tick, subject, changed.get(name), claimed.get(name), BEGINNING_US if new_life else None)
         if from_us is not None:
             _derive(tick, name, signals[name], subject, in_service_us, from_us)
@@ -86,7 +90,7 @@ def _derive(tick: Tick, name: str, signal: Signal, subject: Subject, in_service_
     orders, corrections = read_orders(connection, name, tick.plant.site.zone), read_corrections(connection, name)
     timing = timing_through_history(tick, subject, signal.timing)
     if signal.holds_us:
-        avoid = [order.span for order in orders] + [correction.span for correction in corrections]
+        avoid = [order.reach for order in orders] + [correction.span for correction in corrections]
         raw = raw_to_replay(connection, subject.id, timing, from_us, avoid)
     else:
         raw = _raw_without_rules(tick, subject)

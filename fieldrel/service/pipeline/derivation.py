@@ -5,6 +5,8 @@ from fieldrel.service.admin.sources import end_unattended_holds
 from fieldrel.service.alerts.raising import raise_alerts
 from fieldrel.service.orders.preventive import open_due_orders
 from fieldrel.service.pipeline.assets import derive_alarms, derive_assets
+from fieldrel.service.pipeline.plant_file import rename, take_in
+from fieldrel.service.pipeline.points import derive_point_findings, note_late_samples
 from fieldrel.service.pipeline.rollups import derive_rollups
 from fieldrel.service.pipeline.tick import Memory, Tick
 from fieldrel.service.safety.functions import derive_safety
@@ -14,7 +16,8 @@ from fieldrel.store.database import Lock, lock_until_commit
 from fieldrel.store.derivation import advance, forget_settings, progress, take_sample_changes, turn_back
 from fieldrel.store.raw_states import drop_raw_from
 
-_STEPS = (derive_assets, derive_alarms, derive_zones, derive_rollups, derive_safety, open_due_orders, raise_alerts)
+FIGURE_STEPS = (derive_assets, derive_alarms, derive_zones, derive_point_findings)
+_STEPS = (*FIGURE_STEPS, derive_rollups, derive_safety, open_due_orders, raise_alerts, note_late_samples)
 
 
 def catch_up(site: Site, as_of_us: int | None = None) -> int:
@@ -24,7 +27,7 @@ def catch_up(site: Site, as_of_us: int | None = None) -> int:
         # Another process may have derived with a newer plant file. The old rules would remove its failures and orders.
         site.file.reload()
         site.refresh(connection)
-        model = site.model
+        model, written = site.model, site.file.written
         end_unattended_holds(connection, model.plant)
         previous_us, expired_to_us, version, now_us = progress(connection)
         if site.file.refusal and not site.is_service:  # which plant is in force is not known
@@ -40,7 +43,14 @@ def catch_up(site: Site, as_of_us: int | None = None) -> int:
         memory, site.memory = site.memory, None
         if memory is None or memory.version != version or memory.model is not model:
             memory = Memory(model)
-        tick = Tick(connection, as_of_us, previous_us, expired_to_us, take_sample_changes(connection), memory)
+            take_in(connection, written)
+            rename(connection, model.plant, model.plant.renamed_assets, model.plant.renamed_points)
+        changes, renamed = take_sample_changes(connection), model.plant.renamed_points
+        # A spool may still have held samples under a former name.
+        if rename(connection, model.plant, {}, {former: renamed[former] for former in changes.keys() & renamed.keys()}):
+            for point, spans in take_sample_changes(connection).items():
+                changes.setdefault(point, []).extend(spans)
+        tick = Tick(connection, as_of_us, previous_us, expired_to_us, changes, memory)
         for step in _STEPS:
             step(tick)
         # If the commit fails, no later run sees this version, and the memory is not used.

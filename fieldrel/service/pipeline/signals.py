@@ -1,7 +1,7 @@
 """The first stage of deriving assets and alarms: bringing their stored raw states up to date with the samples."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,19 +29,31 @@ class Signal:
     """failed, maintenance and running."""
     timing: Timing
     holds_us: dict[str, int | None]
+    earlier: Sequence[tuple[int, Rules]] = field(default=(), repr=False)
+    """Oldest first: until when, and the rules that held."""
 
     @classmethod
-    def of(cls, plant: Plant, rules: Rules, timing: Timing) -> "Signal":
-        points = sorted({point for rule in rules if rule for point in rule.points})
-        return cls(rules, timing, {point: plant.holds_us[point] for point in points})
+    def of(cls, plant: Plant, rules: Rules, timing: Timing, earlier: Sequence[tuple[int, Rules]] = ()) -> "Signal":
+        every = [*rules, *(rule for _, own in earlier for rule in own)]
+        points = sorted({point for rule in every if rule for point in rule.points})
+        return cls(rules, timing, {point: plant.holds_us[point] for point in points}, earlier)
 
     @property
     def fingerprint(self) -> str:
-        return fingerprint(self)
+        return fingerprint(self, *self.earlier)
 
     def steps(self, series: Mapping[str, Series], window: Window) -> Steps:
-        times_us, values = align(series, window)
-        return Steps(times_us, raw_codes(*self.rules, values, len(times_us))).thinned()
+        times_us, values = align(series, window, np.array([until_us for until_us, _ in self.earlier], dtype=np.int64))
+        codes = raw_codes(*self.rules, values, len(times_us))
+        for until_us, rules in reversed(self.earlier):
+            if until_us > window.start_us:
+                codes = np.where(times_us < until_us, raw_codes(*rules, values, len(times_us)), codes)
+        return Steps(times_us, codes).thinned()
+
+    def next_edge_us(self, series: Mapping[str, Series], from_us: int) -> int:
+        """Until when time passing changes nothing."""
+        dates_us = [until_us for until_us, _ in self.earlier if until_us >= from_us]
+        return min([*dates_us, *(one.next_edge_us(from_us) for one in series.values())])
 
 
 def update_raw_states(tick: Tick, signals: Mapping[str, Signal], subjects: Mapping[str, Subject]) -> dict[str, int]:
@@ -73,7 +85,7 @@ def update_raw_states(tick: Tick, signals: Mapping[str, Signal], subjects: Mappi
             first_us = _rederive(tick.connection, subject_id, signal, window)
         else:
             first_us = _store(tick.connection, subject_id, window, old, signal.steps(series, window))
-            quiet_until[subject_id] = min(one.next_edge_us(tick.as_of_us) for one in series.values())
+            quiet_until[subject_id] = signal.next_edge_us(series, tick.as_of_us)
         if first_us is not None:
             changed.setdefault(name, first_us)
     return changed

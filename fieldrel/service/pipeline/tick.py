@@ -14,9 +14,11 @@ from fieldrel.plant.model import Plant
 from fieldrel.service.systems.model import PlantModel
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import Subject, sync_subjects
+from fieldrel.store.review.findings import PointFinding
 from fieldrel.store.safety import SafetyOrder
 
 if TYPE_CHECKING:
+    from fieldrel.service.doubts.standstills import Measurement
     from fieldrel.service.pipeline.signals import Signal
 
 __all__ = ["Subject", "Tick", "fingerprint"]
@@ -40,6 +42,9 @@ class Memory:
     """By kind of subject, then by name."""
     quiet_until_us: dict[int, int] = field(default_factory=dict)
     zone_rules: dict[str, ZoneRules] = field(default_factory=dict)
+    measurements: dict[str, "Measurement"] = field(default_factory=dict)
+    cells_due_us: int = BEGINNING_US
+    last_standstills: dict[str, PointFinding] | None = None
     rollups_queued_to_us: int | None = None
     rollups_idle: bool = False
     meters: dict[str, Meter] = field(default_factory=dict)

@@ -5,8 +5,11 @@ from functools import partial
 
 from fieldrel import documents as doc
 from fieldrel.analytics.safety.assessment import NOTICE
-from fieldrel.clock import MINUTE_US, SECOND_US, from_us, local
+from fieldrel.clock import MINUTE_US, SECOND_US, Window, from_us, local
 from fieldrel.derive.cycles import Meter
+from fieldrel.plant.model import Plant
+from fieldrel.service.doubts import stopped_counter
+from fieldrel.service.doubts.finding import Doubts
 from fieldrel.service.orders.order_rules import open_preventive
 from fieldrel.service.pipeline.tick import Tick
 from fieldrel.service.safety.design import chosen
@@ -14,6 +17,7 @@ from fieldrel.service.safety.meters import derive_tallies, meters_of
 from fieldrel.service.safety.use import Finding, FunctionInUse, order_topic
 from fieldrel.service.site import Site
 from fieldrel.store import safety as stored
+from fieldrel.store.database import Connection
 from fieldrel.store.derivation import progress
 from fieldrel.wall_clock import now_us
 
@@ -38,12 +42,17 @@ def derive_safety(tick: Tick) -> None:
         memory.safety_due_us, memory.safety_orders = tick.as_of_us + _WHILE_IDLE_US, orders
 
 
+def _doubts(connection: Connection, plant: Plant, as_of_us: int) -> Doubts:
+    return Doubts(connection, plant, Window(end_us=as_of_us), more=[stopped_counter.find], as_of_us=as_of_us)
+
+
 def _act_on_findings(tick: Tick, meters: dict[str, Meter], orders: Sequence[stored.SafetyOrder]) -> None:
     found: dict[str, tuple[str | None, Finding]] = {}
-    for name, function in tick.plant.safety_functions.items():
-        if function.watched:
+    if watched := {name: function for name, function in tick.plant.safety_functions.items() if function.watched}:
+        doubts = _doubts(tick.connection, tick.plant, tick.as_of_us)
+        for name, function in watched.items():
             in_use = FunctionInUse(tick.connection, tick.plant, name, tick.as_of_us, meters, orders)
-            in_use.figures()
+            in_use.judged(doubts)
             found |= {f"{name}: {finding.title}": (function.asset, finding) for finding in in_use.findings}
     alarms = {name: stored.SafetyAlarm(asset, one.severity, one.message) for name, (asset, one) in found.items()}
     alarm_ids = stored.keep_alarms(tick.connection, alarms, tick.as_of_us)
@@ -65,5 +74,6 @@ def safety_in_use(site: Site, name: str | None = None) -> doc.Safety:
         as_of_us = progress(connection).as_of_us or now_us()
         meters, orders = meters_of(plant), stored.safety_orders(connection)
         in_use = partial(FunctionInUse, connection, plant, as_of_us=as_of_us, meters=meters, orders=orders)
-        functions = {key: in_use(key).figures() for key in chosen(plant, name)}
+        doubts = _doubts(connection, plant, as_of_us)
+        functions = {key: in_use(key).judged(doubts) for key in chosen(plant, name)}
     return {"notice": NOTICE, "as_of": local(as_of_us, plant.site.zone), "safety_functions": functions}

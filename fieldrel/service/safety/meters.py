@@ -1,14 +1,16 @@
 """The meters of safety functions: keeping their tallies current, and reading real use from them."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from fieldrel.clock import BEGINNING_US, HOUR_US, Window, span_us
 from fieldrel.derive.cycles import Meter, Tally, Use, count_on, interpolated, use_between
+from fieldrel.derive.spans import Span, shared
 from fieldrel.derive.zones import hour_end, hour_start
 from fieldrel.plant.model import Plant
-from fieldrel.plant.safety import Counted, PeriodicTest, SafetyFunction
+from fieldrel.plant.safety import Counted, PeriodicTest
 from fieldrel.service.pipeline.tick import Tick, fingerprint
 from fieldrel.store import safety as stored
 from fieldrel.store.database import Connection
@@ -19,9 +21,9 @@ def _topic(*names: str | None) -> str:
     return json.dumps(names, ensure_ascii=False)
 
 
-def part_topic(function: SafetyFunction, part: str) -> str:
+def part_topic(asset: str | None, part: str) -> str:
     """By its asset, since one part may serve several functions."""
-    return _topic("part", function.asset, part)
+    return _topic("part", asset, part)
 
 
 def periodic_test_topic(function: str, subsystem: str | None) -> str:
@@ -42,7 +44,7 @@ def meters_of(plant: Plant) -> dict[str, Meter]:
     for name, function in plant.safety_functions.items():
         for key, part in function.parts.items():
             if part.cycles:
-                counted[part_topic(function, key)] = part.cycles, part.cycles.assumed
+                counted[part_topic(function.asset, key)] = part.cycles, part.cycles.assumed
         for subsystem, test in function.tests.items():
             counted[periodic_test_topic(name, subsystem)] = test, HOUR_US / max(1, span_us(test.every))
         if function.demands:
@@ -97,12 +99,30 @@ class MeterReading:
     topic: str
     meter: Meter
     as_of_us: int
+    distrusted: Sequence[Span] = ()
+    """Times that count as not observed, in order and apart. Their events still count."""
 
     @cached_property
     def latest(self) -> Tally | None:
         return _count(self.connection, self.topic, self.meter, Window(hour_start(self.as_of_us), self.as_of_us))[1]
 
+    def observed_h(self, span: Span) -> float:
+        """Whether it is distrusted or not."""
+        return max(0.0, self._since(span[0]).observed_h - self._since(span[1]).observed_h)
+
     def since(self, start_us: int) -> Use:
+        use = self._since(start_us)
+        lost_h = sum(map(self.observed_h, shared(self.distrusted, [(start_us, self.as_of_us)])))
+        return use._replace(observed_h=max(0.0, use.observed_h - lost_h))
+
+    def last_observed(self, length_us: int) -> Use:
+        """In the latest observed time of that length, however much unknown time lies in it or after it."""
+        within = [span for span in self.distrusted if self.since(span[1]).observed_h * HOUR_US < length_us]
+        lost_h = sum(map(self.observed_h, within))
+        use = self._last_observed(length_us + round(lost_h * HOUR_US))
+        return use._replace(span_h=max(0.0, use.span_h - lost_h), observed_h=max(0.0, use.observed_h - lost_h))
+
+    def _since(self, start_us: int) -> Use:
         start_us = min(start_us, self.as_of_us)
         if (latest := self.latest) is None:
             return Use((self.as_of_us - start_us) / HOUR_US)
@@ -111,8 +131,7 @@ class MeterReading:
         first = interpolated(before, after, (start_us - before.time_us) / max(1, after.time_us - before.time_us))
         return use_between(first, latest, self.as_of_us - start_us)
 
-    def last_observed(self, length_us: int) -> Use:
-        """In the latest observed time of that length, however much unknown time lies in it or after it."""
+    def _last_observed(self, length_us: int) -> Use:
         if (latest := self.latest) is None:
             return Use(0)
         first, mark_us = Tally(latest.first_us, latest.first_us), latest.observed_us - length_us

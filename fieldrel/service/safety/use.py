@@ -1,16 +1,19 @@
 """One safety function in real use: its parts' wear, its tests and demands, its level, and what needs attention."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
 
 from fieldrel import documents as doc
-from fieldrel.clock import END_US, HOUR_US, YEAR_H, from_us, local, span_us, to_us
+from fieldrel.clock import END_US, HOUR_US, YEAR_H, from_us, later_us, local, span_us, to_us
 from fieldrel.derive.cycles import Meter, Use
+from fieldrel.derive.spans import merged
 from fieldrel.derive.wear import Pace, judged_interval_h, pace, wear
 from fieldrel.plant.model import Plant
 from fieldrel.plant.safety import Part, PeriodicTest, SafetyFunction, Usage
+from fieldrel.service.doubts.doubt import Doubt, Subject
+from fieldrel.service.doubts.finding import Doubts
 from fieldrel.service.pipeline.tick import fingerprint
 from fieldrel.service.safety.design import RealUse, assessment, b10d_of, function_design
 from fieldrel.service.safety.meters import MeterReading, demands_topic, level_topic, part_topic, periodic_test_topic
@@ -49,6 +52,8 @@ class FunctionInUse:
     as_of_us: int
     meters: Mapping[str, Meter]
     orders: Sequence[SafetyOrder]
+    distrusted: Sequence[Doubt] = ()
+    """The doubts whose reading it takes."""
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -56,8 +61,27 @@ class FunctionInUse:
     def function(self) -> SafetyFunction:
         return self.plant.safety_functions[self.name]
 
-    def figures(self) -> doc.FunctionUse:
-        """Also gathers `findings`."""
+    def judged(self, doubts: Doubts) -> doc.FunctionUse:
+        """It meets its requirement only if it does so under the reading of its doubts too. Also gathers `findings`."""
+        figures, own = self._figures(), doubts.bearing_on(Subject("safety_function", self.name))
+        if own:
+            real, other = figures["real"], replace(self, distrusted=own, findings=[], notes=[])._figures()["real"]
+            further = [one for one in other["shortfalls"] if one not in real["shortfalls"]]
+            if real["meets"] and any(doubt.has_no_reading for doubt in own):
+                further.append("a use that is not known")
+            if further:
+                supposing = " and ".join(dict.fromkeys(doubt.code.meaning for doubt in own))
+                real["shortfalls"].append(f"{' and '.join(further)} if {supposing}")
+                real["meets"] = False
+                message = f"It falls short, with {real['shortfalls'][-1]}. {own[0].message}"
+                self.findings.append(Finding("", "in doubt", doc.Severity.WARNING, message))
+        figures["findings"] = [
+            {"title": one.title, "severity": one.severity, "message": one.message, "order_id": self.order_id(one.topic)}
+            for one in self.findings
+        ]
+        return figures | {"doubts": doubts.on("safety_function", self.name)}
+
+    def _figures(self) -> doc.FunctionUse:
         design = function_design(self.function)
         parts = {name: self._part(name, part, design["parts"][name]) for name, part in self.function.parts.items()}
         tests = [self._test(subsystem, test) for subsystem, test in self.function.tests.items()]
@@ -79,10 +103,6 @@ class FunctionInUse:
             self.notes.append(
                 "Nothing of this function is counted or dated, so its real use is taken to be as assumed."
             )
-        findings: list[doc.Finding] = [
-            {"title": one.title, "severity": one.severity, "message": one.message, "order_id": self.order_id(one.topic)}
-            for one in self.findings
-        ]
         described: doc.Function = design
         return {
             **described,
@@ -90,7 +110,8 @@ class FunctionInUse:
             "real": real,
             "tests": tests,
             "demands": demands,
-            "findings": findings,
+            "findings": [],
+            "doubts": [],
             "notes": self.notes,
         }
 
@@ -110,8 +131,10 @@ class FunctionInUse:
         return from_us(time_us).astimezone(self.plant.site.zone).date().isoformat()
 
     def _reading(self, topic: str) -> MeterReading | None:
-        meter = self.meters.get(topic)
-        return MeterReading(self.connection, topic, meter, self.as_of_us) if meter else None
+        if (meter := self.meters.get(topic)) is None:
+            return None
+        distrusted = merged(doubt.span for doubt in self.distrusted if doubt.subject.name in meter.holds_us)
+        return MeterReading(self.connection, topic, meter, self.as_of_us, distrusted)
 
     def _pace(self, what: str, usage: Usage, reading: MeterReading | None) -> Pace:
         if reading is None:
@@ -123,7 +146,7 @@ class FunctionInUse:
         return found
 
     def _part(self, name: str, part: Part, design: doc.PartDesign) -> doc.PartUse:
-        topic, b10d = part_topic(self.function, name), b10d_of(part)
+        topic, b10d = part_topic(self.function.asset, name), b10d_of(part)
         reading = self._reading(topic)
         real_per_h, per_h = self._pace(f"cycles of '{name}'", part.cycles, reading) if part.cycles else (None, 0.0)
         figures: doc.PartUse = {
@@ -180,7 +203,7 @@ class FunctionInUse:
                 f"Nothing shows when the {title} was last done, so it is not known whether it is overdue."
             )
         else:
-            due_us = min(END_US, since_us + every_us)
+            due_us = later_us(since_us, test.every, self.plant.site.zone)
             overdue = self.as_of_us > due_us + (every_us // 10 if test.grace is None else span_us(test.grace))
             message = f"The {title} is due on {self._day(due_us)}."
             if overdue:

@@ -19,9 +19,10 @@ from fieldrel.derive.series import align
 from fieldrel.errors import FieldrelError
 from fieldrel.plant.model import Plant
 from fieldrel.plant.systems import Adequacy
-from fieldrel.service.figures.scope import of_site
+from fieldrel.service.figures.fleet import Fleet
+from fieldrel.service.figures.scope import method_of, of_site
 from fieldrel.service.site import Site
-from fieldrel.service.systems.figures import ALL_TIME, field_rates, model_of
+from fieldrel.service.systems.figures import ALL_TIME, field_rates, model_of, system_doubts
 from fieldrel.service.systems.model import PlantModel, Rates, design_rates
 from fieldrel.service.systems.rates import listed, missing_rates
 from fieldrel.store.database import Connection
@@ -46,7 +47,7 @@ def adequacy(
     source: Site | PlantModel, name: str | None = None, window: Window = ALL_TIME, *, load: float | None = None
 ) -> doc.Adequacies:
     """Of one system, or of each that has an `adequacy` section. `load` takes the place of its own, measured or not."""
-    model = model_of(source)
+    model = model_of(source, window)
     plant = model.plant
     if load is not None and not 0 < load <= 1e12:
         raise FieldrelError("The load is a number more than zero, in the unit of the capacities.")
@@ -56,16 +57,24 @@ def adequacy(
         raise FieldrelError(f"The system '{name}' has no 'adequacy' section. Give it capacities and a load there.")
     fixed = {system: _constant(load or own.load) for system, own in settings.items()}
     loads, field = dict(fixed), None
+    doubts: dict[str, list[doc.Doubt]] = {}
     if not isinstance(source, PlantModel):
         with source.database.snapshot() as connection:
-            field, derived = field_rates(connection, plant, window), derived_window(connection, window)
+            fleet = Fleet(connection, plant, derived_window(connection, window), plant.assets, method_of(plant))
+            field, derived = field_rates(connection, fleet), fleet.window
+            doubts = {scheme.name: system_doubts(fleet.doubts, scheme, derived) for scheme in schemes}
             for system, own in settings.items():
                 if own.load_point and load is None:
                     loads[system] = _measured(connection, plant, own.load_point, derived) or fixed[system]
     systems: dict[str, doc.SystemAdequacy] = {}
     for system, own in settings.items():
         design = _view(model, own, design_rates(plant), fixed[system] or loads[system])
-        systems[system] = {"unit": own.unit, "capacity": sum(own.capacity.values()), "design": design}
+        systems[system] = {
+            "unit": own.unit,
+            "capacity": sum(own.capacity.values()),
+            "design": design,
+            "doubts": doubts.get(system, []),
+        }
         if field is not None:
             systems[system]["field"] = _view(model, own, field, loads[system])
             if own.load_point and load is None and loads[system] is fixed[system]:

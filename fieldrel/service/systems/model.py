@@ -1,13 +1,17 @@
 """The plant's systems as compiled diagrams, kept for as long as the plant is in use."""
 
 import threading
+from bisect import bisect_right
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from fieldrel.analytics import rbd
 from fieldrel.analytics.rbd.structure import DEEPEST, Block as Structure, Number, RecordedUnit, walk
+from fieldrel.clock import BEGINNING_US, END_US, Window, to_us
 from fieldrel.errors import not_found
+from fieldrel.plant.dated import Era, held_at
 from fieldrel.plant.model import Plant
 from fieldrel.plant.systems import Block
 
@@ -41,6 +45,13 @@ class Scheme:
         self.plant = model.plant
         self._model = model
         self._answers: dict[Hashable, Any] = {}
+
+    def eras_in(self, window: Window) -> "list[Era[Scheme]]":
+        """The system as it was in each part of a window."""
+        eras = self._model.eras_of(self.name)
+        return [era for era in eras if window.within(era.window.start_us, era.window.end_us).hours] or [
+            Era(window, self)
+        ]
 
     @cached_property
     def structure(self) -> Structure:
@@ -102,8 +113,12 @@ class Scheme:
 class PlantModel:
     """A plant with its systems, each compiled when it is first needed."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, present: "PlantModel | None" = None) -> None:
         self.plant = plant
+        self._present: PlantModel = present or self
+        dated = () if present else plant.systems.values()
+        self._dates_us = sorted({to_us(entry.until) for system in dated for entry in system.earlier})
+        self._earlier: dict[int, PlantModel] = {}
         self.parts: dict[str, tuple[str, int]] = {}
         self.causes = [
             rbd.CommonCause(name, cause.assets, cause.beta, cause.mttr) for name, cause in plant.common_causes.items()
@@ -111,6 +126,22 @@ class PlantModel:
         self._schemes = {name: Scheme(name, self) for name in plant.systems}
         self._built: dict[str, Structure] = {}
         self._building = threading.Lock()
+
+    def at(self, time_us: int) -> "PlantModel":
+        """With the systems as they were at an instant."""
+        present = self._present
+        index = bisect_right(present._dates_us, time_us)
+        if index == len(present._dates_us):
+            return present
+        if index not in present._earlier:
+            systems = {name: held_at(system.eras, time_us) for name, system in present.plant.systems.items()}
+            present._earlier[index] = PlantModel(present.plant.model_copy(update={"systems": systems}), present)
+        return present._earlier[index]
+
+    def eras_of(self, name: str) -> list[Era[Scheme]]:
+        """A system through all time. It changes with the systems that it contains too."""
+        edges_us = [BEGINNING_US, *self._present._dates_us, END_US]
+        return [Era(Window(*edges), self.at(edges[0])._schemes[name]) for edges in pairwise(edges_us)]
 
     def schemes(self, names: Sequence[str] = ()) -> list[Scheme]:
         """The named systems, or all of them."""

@@ -1,14 +1,16 @@
 """The observed view: the assets' real timelines pushed through a system's diagram."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError
-from fieldrel.clock import HOUR_US, Window, local
+from fieldrel.clock import BEGINNING_US, HOUR_US, Window, local
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import State
 from fieldrel.service.systems.model import Scheme
@@ -31,71 +33,134 @@ def _flags(bits: int, size: int) -> Flags:
     return np.unpackbits(packed, count=size, bitorder="little").astype(bool)
 
 
-def observed_view(
-    scheme: Scheme, window: Window, timelines: Mapping[str, Steps], untimed: Collection[str]
-) -> doc.ObservedView:
-    """The system is down if it is so with every unknown asset up, and up if it is so with every unknown asset down.
+Timelines = Mapping[str, Steps]
 
-    `timelines` reach an instant past each end of the window. That shows whether an outage at its very start is a new
-    one, and whether one at its very end is finished. `untimed` are the assets with failures of unknown length in it.
-    """
-    view = doc.blank(doc.ObservedView)
-    try:
-        diagram = scheme.diagram
-    except DiagramError as error:
-        return view | {"notes": [str(error)]}
-    if not scheme.assets:
-        return view | {"notes": ["It has only unmonitored parts, so nothing is observed."]}
-    lives = {name: scheme.plant.assets[name].service_life for name in scheme.assets}
-    dates_us = [edge for life in lives.values() for edge in (life.start_us, life.end_us)]
-    dates_us = [edge for edge in dates_us if window.start_us < edge < window.end_us]
-    times_us = np.unique(np.concatenate([[window.start_us, *dates_us], *(timelines[name].times_us for name in lives)]))
-    size = len(times_us)
-    down, planned, unknown, absent = {}, {}, {}, {}
-    recorded = np.zeros(size, bool)
+
+class _Course(NamedTuple):
+    """A system in steps in which none of its assets changes. No step crosses an end of the window."""
+
+    edges_us: NDArray[np.int64]
+    eras: list[tuple[Flags, Scheme]]
+    counted: Flags
+    """The steps in which it is in service."""
+    is_up: Flags
+    is_down: Flags
+    for_work: Flags
+    """Those in which it would be up but for planned work."""
+    down: dict[str, Flags]
+    """By asset, as the next two are."""
+    unknown: dict[str, Flags]
+    timelines: Timelines
+
+    def outages(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Flags]:
+        """The first step of each, the step that ends each finished one, and whether the system was seen up before it.
+
+        An outage lasts until the system is known to be up, so a gap in the data does not make it two.
+        """
+        known = np.flatnonzero(self.is_up | self.is_down)
+        changes = np.diff(self.is_down[known].astype(np.int8), prepend=0)
+        starts = known[changes == 1]
+        return starts, known[changes == -1], starts > known[:1]
+
+    def tells_all_of(self, window: Window) -> bool:
+        """Whether it shows if the first outage of the window is a new one, and how long the last one is."""
+        starts, ends, seen_up = self.outages()
+        begun = (self.edges_us[starts] >= window.start_us) & (self.edges_us[starts] < window.end_us)
+        return not (begun & ~seen_up).any() and not begun[len(ends) :].any()
+
+
+def _course(scheme: Scheme, window: Window, reach: Window, timelines: Timelines) -> _Course:
+    """The system is down if it is so with every unknown asset up, and up if it is so with every unknown asset down."""
+    eras = scheme.eras_in(reach)
+    lives = {name: scheme.plant.assets[name].service_life for _, own in eras for name in own.assets}
+    spans = [window, *lives.values(), *(era for era, _ in eras)]
+    dates_us = np.array([(span.start_us, span.end_us) for span in spans]).ravel().clip(reach.start_us, reach.end_us)
+    edges_us = np.unique(np.concatenate([[reach.start_us, reach.end_us], dates_us, *(timelines[n][0] for n in lives)]))
+    times_us, size = edges_us[:-1], len(edges_us) - 1
+    down, planned, unknown, absent, recorded = {}, {}, {}, {}, {}
     for name, life in lives.items():
         own_us, codes = timelines[name]
         states = np.repeat(codes, np.diff(np.searchsorted(times_us, own_us), append=size))
         silent = states == State.OUT_OF_SERVICE
-        gone = silent & ((times_us < life.start_us) | (times_us >= life.end_us))
-        recorded |= ~silent
-        absent[name], planned[name] = _bits(gone), _bits(states == State.MAINTENANCE)
-        down[name] = absent[name] | _bits(np.isin(states, UNAVAILABLE))
-        unknown[name] = _bits((states == State.UNKNOWN) | (silent & ~gone))
-    counted = recorded & ~_flags(diagram.down_bits(absent), size)
-    is_down = counted & _flags(diagram.down_bits(down), size)
-    is_up = counted & ~_flags(diagram.down_bits({name: down[name] | unknown[name] for name in down}), size)
-    unplanned = _flags(diagram.down_bits({name: down[name] & ~planned[name] for name in down}), size)
-    within = (times_us >= window.start_us) & (times_us < window.end_us)
-    counted, is_down = counted & within, is_down & within
-    edges_us = np.append(times_us, window.end_us).clip(min=window.start_us)
-    lengths_us = np.diff(edges_us)
-    masks = is_up, is_down, counted & ~is_up & ~is_down, is_down & ~unplanned
+        absent[name] = silent & ((times_us < life.start_us) | (times_us >= life.end_us))
+        recorded[name], planned[name] = ~silent, states == State.MAINTENANCE
+        down[name], unknown[name] = np.isin(states, UNAVAILABLE), (states == State.UNKNOWN) | (silent & ~absent[name])
+    parts = [((times_us >= era.start_us) & (times_us < era.end_us), own) for era, own in eras]
+
+    def stopped(lacking: Callable[[str], Flags]) -> Flags:
+        result = np.zeros(size, bool)
+        for steps, own in parts:
+            result |= steps & _flags(own.diagram.down_bits({name: _bits(lacking(name)) for name in own.assets}), size)
+        return result
+
+    counted = np.zeros(size, bool)
+    for steps, own in parts:
+        counted |= steps & np.any([recorded[name] for name in own.assets], axis=0)
+    counted &= ~stopped(absent.__getitem__)
+    is_down = counted & stopped(lambda name: absent[name] | down[name])
+    is_up = counted & ~stopped(lambda name: absent[name] | down[name] | unknown[name])
+    for_work = is_down & ~stopped(lambda name: absent[name] | (down[name] & ~planned[name]))
+    return _Course(edges_us, parts, counted, is_up, is_down, for_work, down, unknown, timelines)
+
+
+def just_beyond(window: Window) -> Window:
+    """An instant past each end shows whether an outage at the start is new, and whether one at the end is over."""
+    return Window(max(BEGINNING_US, window.start_us - 1), window.end_us + 1)
+
+
+def observed_view(
+    scheme: Scheme,
+    window: Window,
+    timelines: Timelines,
+    untimed: Collection[str],
+    whole_history: Callable[[], tuple[Window, Timelines]] | None = None,
+) -> doc.ObservedView:
+    """`timelines` reach `just_beyond` the window. `untimed` are the assets with failures of unknown length in it.
+
+    `whole_history` is asked for where the window alone does not tell all about an outage that begins in it.
+    """
+    view = doc.blank(doc.ObservedView)
+    try:
+        if not any(own.diagram and own.assets for _, own in scheme.eras_in(window)):
+            return view | {"notes": ["It has only unmonitored parts, so nothing is observed."]}
+        course = _course(scheme, window, just_beyond(window), timelines)
+        if whole_history and not course.tells_all_of(window):
+            course = _course(scheme, window, *whole_history())
+    except DiagramError as error:
+        return view | {"notes": [str(error)]}
+    lengths_us = np.diff(course.edges_us.clip(window.start_us, window.end_us))
+    masks = course.is_up, course.is_down, course.counted & ~course.is_up & ~course.is_down, course.for_work
     up_h, down_h, unknown_h, work_h = (int(lengths_us[mask].sum()) / HOUR_US for mask in masks)
     hours: doc.SystemHours = {"up": up_h, "down": down_h, "unknown": unknown_h, "down_for_work": work_h}
     view["hours"] = hours
+    schemes = [own for _, own in scheme.eras_in(window)]
     if known_h := hours["up"] + hours["down"]:
         view |= {"availability": hours["up"] / known_h, "unavailability": hours["down"] / known_h}
         view["coverage"] = known_h / (known_h + hours["unknown"])
-        present_down = {name: _flags(down[name] & ~absent[name], size) & (within | is_up) for name in down}
-        _add_outages(view, scheme, edges_us, is_up, is_down, present_down, timelines)
+        _add_outages(view, course, window, scheme.plant.site.zone)
         view["mtbf_h"] = hours["up"] / view["outage_count"] if view["outage_count"] else None
-        _allow_for_unknown(view, hours, scheme, [name for name in unknown if not _bits(counted) & ~unknown[name]])
-        _allow_for_untimed(view, hours, scheme, [name for name in lives if name in untimed])
+        counted = course.counted & (lengths_us > 0)
+        _allow_for_unknown(view, hours, schemes, {name for name, own in course.unknown.items() if own[counted].all()})
+        _allow_for_untimed(view, hours, schemes, untimed)
     else:
         view["coverage"] = 0.0 if hours["unknown"] else None
         view["notes"].append("Its state is not known at any time in this window.")
-    if scheme.parts:
+    if any(own.parts for own in schemes):
         view["notes"].append("Its unmonitored parts are taken as sound.")
+    if any(set(own.assets) != set(scheme.assets) for own in schemes):
+        view["notes"].append("Its assets changed in this window. The design and field views take those at its end.")
     return view
 
 
-def _allow_for_unknown(view: doc.ObservedView, hours: doc.SystemHours, scheme: Scheme, never_known: list[str]) -> None:
+def _allow_for_unknown(
+    view: doc.ObservedView, hours: doc.SystemHours, schemes: Sequence[Scheme], never_known: set[str]
+) -> None:
     """One failure can show that a system is down, while it takes a whole path to show that it is up."""
     up_h, down_h, unknown_h = hours["up"], hours["down"], hours["unknown"]
-    if unknown_h and scheme.diagram.redundancy(never_known) < 0:
-        view["availability"] = view["unavailability"] = view["outage_count"] = None
-        view["notes"].append(f"Only its down time can be seen, as nothing is known of {listed(never_known)}.")
+    if unknown_h and all(own.diagram.redundancy(never_known.intersection(own.assets)) < 0 for own in schemes):
+        view["availability"] = view["unavailability"] = view["mtbf_h"] = None
+        view["outage_count"] = view["outage_count"] or None
+        view["notes"].append(f"Only its down time can be seen, as nothing is known of {listed(sorted(never_known))}.")
     elif (view["coverage"] or 0) < _WELL_COVERED:
         lowest, highest = (percent(time_h / (up_h + down_h + unknown_h)) for time_h in (up_h, up_h + unknown_h))
         view["notes"].append(
@@ -103,9 +168,13 @@ def _allow_for_unknown(view: doc.ObservedView, hours: doc.SystemHours, scheme: S
         )
 
 
-def _allow_for_untimed(view: doc.ObservedView, hours: doc.SystemHours, scheme: Scheme, untimed: list[str]) -> None:
+def _allow_for_untimed(
+    view: doc.ObservedView, hours: doc.SystemHours, schemes: Sequence[Scheme], untimed: Collection[str]
+) -> None:
     """A failure of unknown length is in no timeline, so its time would pass for up time."""
-    if stopping := [name for name in untimed if scheme.diagram.down_bits({name: 1})]:
+    uses = [(name, own) for own in schemes for name in own.assets if name in untimed]
+    untimed = dict(uses)
+    if stopping := dict(use for use in uses if use[1].diagram.down_bits({use[0]: 1})):
         view["outage_count"] = view["mtbf_h"] = None
         if not hours["down"]:
             view["availability"] = view["unavailability"] = None
@@ -117,60 +186,53 @@ def _allow_for_untimed(view: doc.ObservedView, hours: doc.SystemHours, scheme: S
         view["notes"].append(f"Failures of {listed(untimed)} have no known length, so its figures may be too good.")
 
 
-def _add_outages(
-    view: doc.ObservedView,
-    scheme: Scheme,
-    edges_us: NDArray[np.int64],
-    is_up: Flags,
-    is_down: Flags,
-    assets_down: Mapping[str, Flags],
-    timelines: Mapping[str, Steps],
-) -> None:
-    """An outage lasts until the system is known to be up, so a gap in the data does not make it two.
+def _add_outages(view: doc.ObservedView, course: _Course, window: Window, zone: tzinfo) -> None:
+    """An outage counts in the window where it begins, and gives its whole length to that window's MTTR.
 
-    The gap is no down time either: it is left out of the outage's hours, and that outage out of the MTTR.
+    A gap in it is no down time: it is left out of the outage's hours, and that outage out of the MTTR.
     """
-    known = np.flatnonzero(is_up | is_down)
-    changes = np.diff(is_down[known].astype(np.int8), prepend=0)
-    starts, ends = known[changes == 1], known[changes == -1]
-    causes = _causes(scheme, starts, assets_down)
-    inside = starts > known[0]  # one that began before the system was ever seen up is listed, and not counted
-    lasts = np.append(ends, len(is_down))[: len(starts)]
-    so_far_us = np.append(0, np.cumsum(np.diff(edges_us) * is_down))
-    down_us = so_far_us[lasts] - so_far_us[starts]
-    unknown_us = edges_us[lasts] - edges_us[starts] - down_us
-    finished = np.flatnonzero((inside & (unknown_us == 0))[: len(ends)])
-    zone = scheme.plant.site.zone
-    for index in reversed(range(max(0, len(starts) - MOST_OUTAGES_LISTED), len(starts))):
-        start_us, end_us = int(edges_us[starts[index]]), int(edges_us[lasts[index]])
-        states = {
-            name: State(timelines[name][1][np.searchsorted(timelines[name][0], start_us, "right") - 1]).term
-            for name, flags in assets_down.items()
-            if flags[starts[index]]
-        }
+    edges_us, (starts, ends, seen_up) = course.edges_us, course.outages()
+    lasts = np.append(ends, len(course.is_down))[: len(starts)]
+    finished = np.arange(len(starts)) < len(ends)
+    counted = seen_up & (edges_us[starts] >= window.start_us) & (edges_us[starts] < window.end_us)
+    so_far_us = np.append(0, np.cumsum(np.diff(edges_us) * course.is_down))
+    whole_us = so_far_us[lasts] - so_far_us[starts]
+    repaired = counted & finished & (whole_us == edges_us[lasts] - edges_us[starts])
+    first, last = edges_us.searchsorted([window.start_us, window.end_us])
+    down_steps = np.append(np.flatnonzero(course.is_down[:last]), last)
+    shown_from = down_steps[down_steps.searchsorted(starts.clip(first, last))]
+    causes, shown_to = _causes(course, starts), lasts.clip(first, last)
+    for index in np.flatnonzero(shown_from < shown_to)[::-1][:MOST_OUTAGES_LISTED].tolist():
+        start, stop = shown_from[index], shown_to[index]
+        (assets,) = (own.assets for steps, own in course.eras if steps[start])
+        states = {n: State(int(course.timelines[n].at(edges_us[start]))).term for n in assets if course.down[n][start]}
+        down_us = int(so_far_us[stop] - so_far_us[start])
         view["outages"].append(
             {
-                "from": local(start_us, zone),
-                "to": local(end_us, zone) if index < len(ends) else None,
-                "hours": int(down_us[index]) / HOUR_US,
-                "unknown_h": int(unknown_us[index]) / HOUR_US,
+                "from": local(int(edges_us[start]), zone),
+                "to": local(int(edges_us[stop]), zone) if finished[index] and lasts[index] <= last else None,
+                "hours": down_us / HOUR_US,
+                "unknown_h": int(edges_us[stop] - edges_us[start] - down_us) / HOUR_US,
                 "caused_by": [name for name in states if causes[name][index]],
                 "down": states,
             }
         )
-    by_asset = Counter({name: int(flags[inside].sum()) for name, flags in causes.items()})
-    view["outage_count"], view["outages_by_asset"] = int(inside.sum()), dict((+by_asset).most_common())
-    view["mttr_h"] = float(down_us[finished].mean()) / HOUR_US if len(finished) else None
+    by_asset = Counter({name: int(flags[counted].sum()) for name, flags in causes.items()})
+    view["outage_count"], view["outages_by_asset"] = int(counted.sum()), dict((+by_asset).most_common())
+    view["mttr_h"] = float(whole_us[repaired].mean()) / HOUR_US if repaired.any() else None
 
 
-def _causes(scheme: Scheme, starts: NDArray[np.intp], assets_down: Mapping[str, Flags]) -> dict[str, Flags]:
+def _causes(course: _Course, starts: NDArray[np.intp]) -> dict[str, Flags]:
     """For each outage, the assets that went down at its start. Of several, those without which it would not be."""
-    size = len(starts)
-    new = {name: _bits(flags[starts] & ~(flags[starts - 1] & (starts > 0))) for name, flags in assets_down.items()}
-    down = {name: _bits(flags[starts]) for name, flags in assets_down.items()}
-    stopped = scheme.diagram.down_bits(down)
-    needed = {name: bits and bits & stopped & ~scheme.diagram.down_bits(down | {name: 0}) for name, bits in new.items()}
-    explained = 0
-    for bits in needed.values():
-        explained |= bits
-    return {name: _flags(needed[name] | (new[name] & ~explained), size) for name in new}
+    causes = {name: np.zeros(len(starts), bool) for name in course.down}
+    after_up = (starts > 0) & course.counted[starts - 1]
+    for steps, scheme in course.eras:
+        down = {name: _bits(course.down[name][starts] & steps[starts]) for name in scheme.assets}
+        new = {name: bits & ~_bits(course.down[name][starts - 1] & after_up) for name, bits in down.items()}
+        stopped, explained, needed = scheme.diagram.down_bits(down), 0, {}
+        for name, bits in new.items():
+            needed[name] = bits and bits & stopped & ~scheme.diagram.down_bits(down | {name: 0})
+            explained |= needed[name]
+        for name in new:
+            causes[name] |= _flags(needed[name] | (new[name] & ~explained), len(starts))
+    return causes

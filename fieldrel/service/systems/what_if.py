@@ -12,7 +12,7 @@ from fieldrel.plant.units import parse_hours, parse_moment, parse_rate
 from fieldrel.service.figures.scope import ends_of, of_site
 from fieldrel.service.site import Site
 from fieldrel.service.systems.analysis import classification
-from fieldrel.service.systems.figures import ALL_TIME, field_rates, model_of
+from fieldrel.service.systems.figures import ALL_TIME, field_rates, fleet_behind, model_of, system_doubts
 from fieldrel.service.systems.model import PlantModel, Rates, Scheme, design_rates
 from fieldrel.service.systems.now import Condition, assets_of, condition_view
 from fieldrel.service.systems.planning import Stretch, joined, outlook
@@ -93,11 +93,14 @@ def what_if(
         schemes = [scheme for scheme in schemes if _touches(scheme, out, changed_classes)]
     windows = {s.name: _work_window(plant, start, end, plant.systems[s.name].horizon) for s in schemes if out}
     outlooks: dict[str, list[Stretch]]
+    doubts: dict[str, list[doc.Doubt]] = {}
     if isinstance(source, PlantModel):
         before, outlooks = design_rates(plant), {name: [(window, Condition())] for name, window in windows.items()}
     else:
         with source.database.snapshot() as connection:
-            before = field_rates(connection, plant, ALL_TIME)
+            fleet = fleet_behind(connection, plant, schemes, ALL_TIME)
+            before = field_rates(connection, fleet)
+            doubts = {s.name: system_doubts(fleet.doubts, s, fleet.window) for s in schemes}
             outlooks = {s.name: outlook(connection, s, windows[s.name]) for s in schemes if out}
     after = {
         name: own.changed(changes["failures_per_h"].get(name), changes["mttr_h"].get(name))
@@ -116,6 +119,7 @@ def what_if(
             "as_is": rates_view(scheme, before, mission_h),
             "changed": rates_view(scheme, after, mission_h) if changed_classes else None,
             "while_out": _while_out(scheme, outlooks.get(scheme.name, []), out, after),
+            "doubts": doubts.get(scheme.name, []),
         }
     basis: doc.Basis = "design" if isinstance(source, PlantModel) else "field"
     return {**of_site(plant), "rates": basis, "out": list(out), "systems": compared}

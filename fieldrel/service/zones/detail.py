@@ -15,6 +15,7 @@ from fieldrel.derive.states import State
 from fieldrel.derive.zone_rollups import Excursion, Rollup, combined, roll_up
 from fieldrel.errors import FieldrelError, not_found
 from fieldrel.plant.model import Plant
+from fieldrel.service.doubts.finding import Doubts
 from fieldrel.service.figures.scope import ends_of
 from fieldrel.service.site import Site
 from fieldrel.service.zones import figures as zones
@@ -39,7 +40,7 @@ def _history(site: Site, name: str, window: Window) -> Iterator[tuple[Plant, Zon
 
 
 def _heading(plant: Plant, name: str, window: Window) -> doc.OfZone:
-    return {"zone": name, **ends_of(window, plant), "range": zones.zone_range(plant, name)}
+    return {"zone": name, **ends_of(window, plant), "range": zones.zone_range(plant, name, window.end_us)}
 
 
 def zones_overview(site: Site) -> doc.ZonesNow:
@@ -55,8 +56,10 @@ def zone_detail(site: Site, name: str, window: Window, warmer_k: float = doc.WAR
         raise FieldrelError(f"The set point can be moved by up to {doc.MOST_WARMER_K:g} K either way.")
     with _history(site, name, window) as (plant, history, own):
         total = history.total(history.rollups(own), own)
-    table, exposure, max_c = zones.x_table(plant.zones[name]), total.exposure, history.rules.envelope.max_c
-    warmer, figures = exposure.warmer(warmer_k), zones.figures_of(plant, history, total)
+        doubts = Doubts(history.connection, plant, own).on("zone", name)
+    settings = zones.zone_before(plant, name, own.end_us)
+    table, exposure, max_c = zones.x_table(settings), total.exposure, settings.range.limits.max_c
+    warmer, figures = exposure.warmer(warmer_k), zones.figures_of(plant, history, total, doubts)
     if max_c is not None and (doubt_h := total.hours_astride(max_c - warmer_k)):
         figures["notes"].append(
             f"The hours above the highest temperature at {warmer_k:+g} K are right only to within {number(doubt_h)} h, "
@@ -143,6 +146,7 @@ def zone_charts(site: Site, name: str, window: Window) -> doc.ZoneCharts:
             rollups = [rollup for air in history.air(own, step_us) for rollup in roll_up(air)] if own.hours else []
         else:
             rollups = history.rollups(own, weeks=step_us >= WEEK_US)
+    limits = zones.zone_before(plant, name, own.end_us).range.limits
     by_step = {step: list(group) for step, group in groupby(rollups, lambda rollup: rollup.start_us // step_us)}
     numbers = range(own.start_us // step_us, -(-own.end_us // step_us)) if own.hours else ()
     spans = {number: own.within(number * step_us, (number + 1) * step_us) for number in numbers}
@@ -160,7 +164,7 @@ def zone_charts(site: Site, name: str, window: Window) -> doc.ZoneCharts:
             "dew_point_c": [step.mean("dew_point") for step in steps],
         },
         "psychrometric": {
-            "outline": [{"temperature_c": c, "g_kg": g_kg} for c, g_kg in outline(plant.zones[name].range.limits)],
+            "outline": [{"temperature_c": c, "g_kg": g_kg} for c, g_kg in outline(limits)],
             "points": _moist_points(rollups),
         },
     }

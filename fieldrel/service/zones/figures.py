@@ -10,8 +10,10 @@ from fieldrel.clock import HOUR_US, YEAR_H, Window, local
 from fieldrel.derive.spans import merged
 from fieldrel.derive.zone_rollups import Rollup
 from fieldrel.derive.zones import ZoneRules, hour_end, hour_start
+from fieldrel.plant.dated import held_at
 from fieldrel.plant.model import Plant
-from fieldrel.plant.zones import Zone
+from fieldrel.plant.zones import ZoneSettings
+from fieldrel.service.doubts.finding import Doubts
 from fieldrel.service.pipeline.tick import Tick, fingerprint
 from fieldrel.service.zones.history import ZoneHistory
 from fieldrel.store.database import Connection
@@ -30,7 +32,9 @@ def derive_zones(tick: Tick) -> None:
     renewed: set[str] = set()
     if tick.memory.is_new:
         tick.memory.zone_rules = {name: ZoneRules.of(tick.plant, name) for name in tick.plant.zones}
-        subjects = tick.subjects("zone", {name: fingerprint(rules) for name, rules in tick.memory.zone_rules.items()})
+        subjects = tick.subjects(
+            "zone", {n: fingerprint(own, *own.earlier) for n, own in tick.memory.zone_rules.items()}
+        )
         renewed = {name for name, subject in subjects.items() if subject.renewed}
     finished_us = hour_start(tick.as_of_us)
     for name, rules in tick.memory.zone_rules.items():
@@ -38,7 +42,7 @@ def derive_zones(tick: Tick) -> None:
         if name in renewed or tick.previous_us is None:
             history.derive(Window(), tick.as_of_us)
             continue
-        stale = [*tick.changed(rules.holds_us, rules.reach_us), Window(tick.previous_us, tick.as_of_us)]
+        stale = [*tick.changed(rules.points, rules.reach_us), Window(tick.previous_us, tick.as_of_us)]
         hours = [(hour_start(window.start_us), min(hour_end(window.end_us), finished_us)) for window in stale]
         for start_us, end_us in merged(span for span in hours if span[0] < span[1]):
             history.derive(Window(start_us, end_us), tick.as_of_us)
@@ -48,7 +52,12 @@ def zone_history(connection: Connection, plant: Plant, name: str) -> ZoneHistory
     return ZoneHistory(connection, name, ZoneRules.of(plant, name), progress(connection).expired_to_us)
 
 
-def x_table(zone: Zone) -> tuple[XRow, ...]:
+def zone_before(plant: Plant, name: str, end_us: int) -> ZoneSettings:
+    """As it was at the end of a window."""
+    return held_at(plant.zones[name].eras, end_us - 1)
+
+
+def x_table(zone: ZoneSettings) -> tuple[XRow, ...]:
     if zone.x_factor is None:
         return ASHRAE_TABLE
     return tuple(XRow(row.inlet, row.lower or row.value, row.value, row.upper or row.value) for row in zone.x_factor)
@@ -59,7 +68,7 @@ def base_failures_per_year(plant: Plant, name: str, end_us: int) -> float | None
 
     The equipment is that which is in service just before `end_us`.
     """
-    if servers := plant.zones[name].servers:
+    if servers := zone_before(plant, name, end_us).servers:
         return servers.count * servers.failure_rate * YEAR_H
     rates = {key: one.design.failures_per_h for key, one in plant.classes.items() if one.zone == name}
     assets = plant.assets.values() if rates else ()
@@ -78,7 +87,7 @@ def _availability(in_us: int, out_us: int, required_us: int) -> doc.InRange:
     }
 
 
-def _notes(zone: Zone, history: ZoneHistory, total: Rollup) -> list[str]:
+def _notes(zone: ZoneSettings, history: ZoneHistory, total: Rollup) -> list[str]:
     notes = []
     if not total.duration_us("required"):
         notes.append("There are no required hours in this window." if zone.required else "There is no data yet.")
@@ -97,14 +106,17 @@ def _notes(zone: Zone, history: ZoneHistory, total: Rollup) -> list[str]:
             f"Some sensors were silent for {number(partial_us / HOUR_US)} h. A quantity is in range only while "
             f"{needed} of its sensors report, but any known breach counts, so silence can lower the availability."
         )
+    if len(history.rules.within(Window(total.start_us, total.end_us))) > 1:
+        notes.append("Its settings changed in this window. Each hour is judged by those that held then.")
     if history.cuts_expired_hour(Window(total.start_us, total.end_us)):
         notes.append("The window cuts an hour whose samples have expired. That part of the hour counts as unknown.")
     return notes
 
 
-def figures_of(plant: Plant, history: ZoneHistory, total: Rollup) -> doc.ZoneFigures:
-    zone, required_us = plant.zones[history.name], total.duration_us("required")
-    judged = {limit.quantity for limit in history.rules.envelope.limits}
+def figures_of(plant: Plant, history: ZoneHistory, total: Rollup, doubts: list[doc.Doubt]) -> doc.ZoneFigures:
+    zone, required_us = zone_before(plant, history.name, total.end_us), total.duration_us("required")
+    eras = history.rules.within(Window(min(total.start_us, total.end_us - 1), total.end_us))
+    judged = {limit.quantity for _, rules in eras for limit in rules.envelope.limits}
     table = x_table(zone)
     x_factor = x_figures(total.exposure, table, base_failures_per_year(plant, history.name, total.end_us))
     return {
@@ -119,23 +131,28 @@ def figures_of(plant: Plant, history: ZoneHistory, total: Rollup) -> doc.ZoneFig
         **x_factor,
         "x_factor_coverage": sum(total.bins_us) / required_us if required_us else None,
         "notes": _notes(zone, history, total) + x_notes(x_factor, table),
+        "doubts": doubts,
     }
 
 
 def zone_figures(
-    connection: Connection, plant: Plant, window: Window, zones: Collection[str] | None = None
+    connection: Connection,
+    plant: Plant,
+    window: Window,
+    zones: Collection[str] | None = None,
+    doubts: Doubts | None = None,
 ) -> dict[str, doc.ZoneFigures]:
     """The `zones` part of the metrics document, for a window that does not pass `as_of`."""
-    figures = {}
+    figures, doubts = {}, doubts or Doubts(connection, plant, window)
     for name in plant.zones if zones is None else zones:
         history = zone_history(connection, plant, name)
         own = history.since_first(window)
-        figures[name] = figures_of(plant, history, history.total(history.rollups(own), own))
+        figures[name] = figures_of(plant, history, history.total(history.rollups(own), own), doubts.on("zone", name))
     return figures
 
 
-def zone_range(plant: Plant, name: str) -> doc.ZoneRange:
-    written = plant.zones[name].range
+def zone_range(plant: Plant, name: str, end_us: int) -> doc.ZoneRange:
+    written = zone_before(plant, name, end_us).range
     return doc.document_of(doc.ZoneRange, {"envelope": written.envelope, **asdict(written.limits)}, plant.site.zone)
 
 
@@ -158,6 +175,6 @@ def zones_now(connection: Connection, plant: Plant, as_of_us: int) -> dict[str, 
                 for limit, readings in air.breaches
                 if (reading := doc.finite(readings[0])) is not None
             ],
-            "range": zone_range(plant, name),
+            "range": zone_range(plant, name, as_of_us),
         }
     return now

@@ -41,9 +41,9 @@ class ZoneHistory:
 
     def air(self, window: Window, cut_us: int = HOUR_US) -> Iterator[Air]:
         """Nothing where the samples have expired."""
-        if self.has_samples(window):
-            slices = read_slices(self.connection, self.rules.holds_us, self.rules.lead_in(window))
-            yield from judge_slices(replace(self.rules, cut_us=cut_us), slices, window)
+        for part, rules in self.rules.within(window) if self.has_samples(window) else ():
+            slices = read_slices(self.connection, rules.holds_us, rules.lead_in(part))
+            yield from judge_slices(replace(rules, cut_us=cut_us), slices, part)
 
     def derive(self, window: Window, as_of_us: int) -> None:
         """Derives the finished hours that a window touches again, and the weeks that they are in."""
@@ -55,23 +55,33 @@ class ZoneHistory:
         if touched.hours <= 0:
             return
         stored.clear_zone(self.connection, self.name, touched)
-        first_us = first_sample_us(self.connection, self.rules.holds_us)
+        first_us = first_sample_us(self.connection, self.rules.points)
         if first_us is not None and (sampled := finished.within(hour_start(first_us), as_of_us)).hours > 0:
-            for air in self.air(sampled):
-                stored.add_rollups(self.connection, self.name, 1, roll_up(air))
-                stored.add_excursion_pieces(self.connection, self.name, excursion_pieces(air))
+            self._derive_hours(sampled)
         end_us = min(as_of_us // WEEK_US, -(-touched.end_us // WEEK_US)) * WEEK_US
         if (first_us := stored.first_rollup_us(self.connection, self.name)) is not None:
             for from_us in range(max(start_us, first_us) // WEEK_US * WEEK_US, end_us, _WEEKS_AT_ONCE * WEEK_US):
                 self._derive_weeks(Window(from_us, min(end_us, from_us + _WEEKS_AT_ONCE * WEEK_US)))
 
+    def _derive_hours(self, window: Window) -> None:
+        cut = []  # by a date in the plant file
+        for air in self.air(window):
+            rollups = roll_up(air)
+            cut += [rollup for rollup in rollups if rollup.end_us - rollup.start_us < HOUR_US]
+            whole = [rollup for rollup in rollups if rollup.end_us - rollup.start_us == HOUR_US]
+            stored.add_rollups(self.connection, self.name, 1, whole)
+            stored.add_excursion_pieces(self.connection, self.name, excursion_pieces(air))
+        stored.add_rollups(self.connection, self.name, 1, self._totals(cut, HOUR_US))
+
     def _derive_weeks(self, window: Window) -> None:
         hours = stored.read_rollups(self.connection, self.name, 1, window)
-        weeks = [
-            self.total(list(group), Window(week * WEEK_US, (week + 1) * WEEK_US))
-            for week, group in groupby(hours, lambda hour: hour.start_us // WEEK_US)
+        stored.add_rollups(self.connection, self.name, stored.WEEK_H, self._totals(hours, WEEK_US))
+
+    def _totals(self, rollups: Sequence[Rollup], span_us: int) -> list[Rollup]:
+        return [
+            self.total(list(group), Window(number * span_us, (number + 1) * span_us))
+            for number, group in groupby(rollups, lambda rollup: rollup.start_us // span_us)
         ]
-        stored.add_rollups(self.connection, self.name, stored.WEEK_H, weeks)
 
     def since_first(self, window: Window) -> Window:
         """A window with no start begins with the zone's first sample. Any other is as it was asked."""
@@ -79,7 +89,7 @@ class ZoneHistory:
             return window
         first_us = stored.first_rollup_us(self.connection, self.name)
         if first_us is None or first_us >= self.expired_to_us:
-            first_us = first_sample_us(self.connection, self.rules.holds_us)
+            first_us = first_sample_us(self.connection, self.rules.points)
         return window.within(window.end_us if first_us is None else first_us, window.end_us)
 
     def cuts_expired_hour(self, window: Window) -> bool:
@@ -102,8 +112,9 @@ class ZoneHistory:
         unreported_us = 0
         if len(gaps := np.flatnonzero(gap_starts_us < gap_ends_us)):
             span = Window(int(gap_starts_us[gaps[0]]), int(gap_ends_us[gaps[-1]]))
-            required = required_time(self.rules.schedule, self.rules.time_zone, span)
-            unreported_us = required.between_us(gap_starts_us[gaps], gap_ends_us[gaps])
+            for part, rules in self.rules.within(span):
+                ends_us = np.array([gap_starts_us[gaps], gap_ends_us[gaps]]).clip(part.start_us, part.end_us)
+                unreported_us += required_time(rules.schedule, rules.time_zone, part).between_us(*ends_us)
         return combined(rollups, window.start_us, window.end_us, unreported_us)
 
     def excursions(self, window: Window) -> list[Excursion]:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
+from fastapi.responses import JSONResponse
 from pydantic import Field
 
 from fieldrel import documents as doc, service
@@ -65,9 +66,16 @@ def get_failure_explanation(site: CurrentSite, failure_id: RowId) -> doc.Explain
     return service.explain_failure(site, failure_id)
 
 
-@router.get("/metrics", tags=["metrics"])
-def read_metrics(site: FreshSite, window: AskedWindow, confidence: Confidence = None) -> doc.Metrics:
+@router.get("/metrics", tags=["metrics"], response_model=doc.Metrics)
+def read_metrics(
+    site: FreshSite,
+    window: AskedWindow,
+    confidence: Confidence = None,
+    closed: Annotated[bool, Query(description="As they were stored when this period was closed.")] = False,
+) -> doc.Metrics | JSONResponse:
     """The figures of every asset, class, zone and system: what `fieldrel metrics --json` prints."""
+    if closed:
+        return JSONResponse(service.closed_metrics(site, window, confidence))
     return service.metrics(site, window, confidence)
 
 

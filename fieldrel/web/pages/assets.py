@@ -8,6 +8,7 @@ from fastapi import APIRouter, Response
 from fieldrel import documents as doc, service
 from fieldrel.clock import local
 from fieldrel.present import Cell, Notes, cells, figures as present
+from fieldrel.present.review import warnings
 from fieldrel.present.statistics import ACTORS, MODES, NO_FAILURE, group_phases, rate_test_table
 from fieldrel.web.pages.failures import failures_table
 from fieldrel.web.pages.fleet import assets_table
@@ -49,7 +50,7 @@ def asset(view: CurrentView) -> Response:
     ]
     state = service.states_now(view.site, [name])[name]
     about = [cells.badge(state), cells.named("class", settings.class_), settings.description]
-    panels = [present.warnings([figures]), *panels]
+    panels = [warnings([figures]), *panels]
     return view.page(name, panels, section="/fleet", about=about, actions=actions, tabs=_ASSET_TABS)
 
 
@@ -71,7 +72,7 @@ def asset_class(view: CurrentView) -> Response:
             *_over_time(service.progression(view.site, view.window, class_=name), figures),
             *_reasons(fleet, figures),
         ]
-    panels = [present.warnings([figures]), *panels]
+    panels = [warnings([figures]), *panels]
     about = [f"Class of {plural(len(members), 'asset')}", view.plant.classes[name].description]
     report = view.api_link("/reports/conformance", class_=name)
     return view.page(

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Response
 
 from fieldrel import documents as doc, service
 from fieldrel.analytics.record import Record
-from fieldrel.present import Cell, Columns, Notes, cells
+from fieldrel.present import Cell, Columns, cells
 from fieldrel.present.figures import ASSETS, CLASSES, verdict_marks
+from fieldrel.present.review import warnings
 from fieldrel.web.ui.panels import Choice, Listing, Placed, panel
 from fieldrel.web.ui.view import CurrentView, View
 from fieldrel.words import plural
@@ -47,7 +48,7 @@ def fleet_page(view: CurrentView) -> Response:
 
     table = CLASSES.without(*_NOT_IN_LISTS).adding({"Targets": lambda pair: verdict_marks(pair[1])})
     panels: list[Placed] = [
-        Notes([doubt["message"] for doubt in fleet.doubts.values()], "Warning", warning=True),
+        warnings([{"doubts": fleet.doubts.of_fleet()}]),
         None if view.chosen(_STATE) else Listing(table, classes, page_size=10),
         assets_table(view, fleet),
     ]

@@ -13,7 +13,8 @@ from fieldrel.errors import first_few
 from fieldrel.present import Cell, Columns, Content, Facts, Table, by_name, cells
 from fieldrel.present.admin import SOURCES
 from fieldrel.present.failures import failure_link
-from fieldrel.present.figures import TARGETS, target_rows, warnings
+from fieldrel.present.figures import TARGETS, target_rows
+from fieldrel.present.review import warnings
 from fieldrel.present.systems import CONDITION, exposure_rank, system_badge
 from fieldrel.present.zones import range_words, reading, side_words
 from fieldrel.web.pages.alarms import alarm_table

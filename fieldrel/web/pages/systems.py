@@ -8,6 +8,7 @@ from fieldrel import documents as doc, service
 from fieldrel.analytics.rbd import DiagramError
 from fieldrel.present import Cell, Facts, Notes, cells, notes_by_name, systems as present
 from fieldrel.present.diagrams import CUT_SETS, IMPORTANCE, adequacy_blocks, structure
+from fieldrel.present.review import warnings
 from fieldrel.web.ui import charts
 from fieldrel.web.ui.panels import Choice, Listing, Placed, panel, placed
 from fieldrel.web.ui.view import CurrentView, View
@@ -58,6 +59,7 @@ def system(view: CurrentView) -> Response:
                 Listing(present.outage_table(name, views["observed"]), page_size=10),
                 Notes(notes_by_name((row.name, row.view["notes"]) for row in rows)),
             ]
+        panels = [warnings([views]), *panels]
     about, refresh_s = [present.system_badge(now), settings.description], 3 if tab == "now" else 15
     actions = [Cell("What if", view.link("/what-if", system=name))]
     return view.page(name, panels, section="/systems", about=about, actions=actions, tabs=tabs, refresh_s=refresh_s)

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Response
 from fieldrel import documents as doc, service
 from fieldrel.analytics.climate.moist_air import dew_point_c, humidity_ratio_g_kg
 from fieldrel.present import Notes, cells, zones as present
+from fieldrel.present.review import warnings
 from fieldrel.web.ui import charts
 from fieldrel.web.ui.panels import Listing, Panel, Placed, Tile, placed, tiles
 from fieldrel.web.ui.view import CurrentView
@@ -32,6 +33,7 @@ def zone(view: CurrentView) -> Response:
     humidity = None if now["humidity"] is None else f"{percent(now['humidity'])} humidity"
     figures = [Tile(heading, cells.as_cell(cell(detail))) for heading, cell in present.ZONE_FIGURES.items()]
     panels: list[Placed] = [
+        warnings([detail]),
         tiles(Tile("Now", present.reading("temperature", now["temperature_c"]).over(humidity)), *figures),
         _temperature(drawn),
         _psychrometric(drawn, now),

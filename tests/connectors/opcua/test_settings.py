@@ -17,7 +17,7 @@ def test_the_sample_loads_and_shows_every_key():
     assert plc.security.model_fields_set == set(Security.model_fields)
     assert plc.security.trust == SAMPLE.parent / "pki/trusted"
     shown = set().union(*(point.model_fields_set for point in plc.points.values()))
-    assert shown == set(OpcuaPoint.model_fields) - {"description", "stale_after"}
+    assert shown == set(OpcuaPoint.model_fields) - {"description", "stale_after", "frozen_after", "formerly"}
 
 
 @pytest.mark.parametrize(
