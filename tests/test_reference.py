@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.doubts import every_doubt
+
 pytestmark = pytest.mark.slow
 
 CASES = sorted(path.parent for path in (Path(__file__).parent / "reference").glob("*/expected.json"))
@@ -34,6 +36,7 @@ def test_reference_case_gives_its_expected_figures(case, cli, database_url, tmp_
         ]
         outcome = cli(*arguments)
         assert outcome.code == 0, outcome.err
+    assert every_doubt(outcome.json) == []
     printed, expected = dict(leaves(outcome.json)), dict(leaves(written["expected"]))
     found = {path: printed.get(path, "missing") for path in expected}
     assert found == pytest.approx(expected, rel=written["relative_tolerance"], abs=0)

@@ -64,6 +64,13 @@ def field_figures(
             requirements.availability, owed, owed_availability, down, assumed_h, method
         )
 
+    if record.open_since_h.any():
+        by_now = replace(record, open_h=record.open_h + record.open_since_h, open_since_h=np.empty(0))
+        for key, later in field_figures(by_now, method, requirements, design_mttr_h)["targets"].items():
+            if targets[key]["verdict"] is doc.Verdict.MET and later["verdict"] is not doc.Verdict.MET:
+                targets[key] |= {"verdict": doc.Verdict.NOT_YET_SHOWN, "pessimistic": later["pessimistic"]}
+                targets[key]["reason"] = "A failure that began in the window is still open, and has lasted too long."
+
     in_service_h, observed_h = record.in_service_h, record.up_h + record.failed_h + record.maintenance_h
     return {
         "hours": {

@@ -31,11 +31,13 @@ class Record:
     excluded_h: Lengths = field(default_factory=_none)
     """Beside each of `restorations_h`, the part that the contract leaves out of down time."""
     open_h: Lengths = field(default_factory=_none)
-    """The length so far of each failure that is still open now."""
+    """The length, by the window's end, of each failure that is still open now."""
     repairs_h: Lengths = field(default_factory=_none)
     """The hands-on time of each finished failure whose work orders record it."""
     never_restored: int = 0
     """Failures that lasted until their asset was retired. Their down time is known, but it is no time to restore."""
+    open_since_h: Lengths = field(default_factory=_none)
+    """Beside each of `open_h`, how much longer it has lasted since."""
     ended_later: int = 0
     """Failures that were open at the window's end, and are not now."""
     excluded_in_window_h: float | None = None

@@ -81,6 +81,7 @@ class Conduct(NamedTuple):
         hours = (ends_us - starts_us if lengths_us is None else lengths_us) / HOUR_US
         restored, is_open = fates == Fate.RESTORED.value, fates == Fate.OPEN.value
         repairs_h = phases_h["repair"][~is_open] if phases_h else np.empty(0)
+        since_h = (ends_us[is_open] - self.window.end_us) / HOUR_US
         failed_h = times_us[State.FAILED] / HOUR_US
         return Record(
             running_h=times_us[State.RUNNING] / HOUR_US,
@@ -94,7 +95,8 @@ class Conduct(NamedTuple):
             blips=self.blips,
             restorations_h=hours[restored],
             excluded_h=excluded_hours(hours, phases_h, self.excluded)[restored],
-            open_h=hours[is_open],
+            open_h=(hours[is_open] - since_h).clip(min=0),
+            open_since_h=since_h,
             repairs_h=repairs_h[~np.isnan(repairs_h)],
             ended_later=int(np.count_nonzero(ends_us[~is_open] > self.window.end_us)),
             excluded_in_window_h=min(self.excluded_h, failed_h),

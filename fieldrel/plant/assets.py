@@ -1,6 +1,6 @@
 """Classes of equipment, the assets that belong to them, and alarms."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, get_args
 
@@ -119,7 +119,7 @@ class Asset(AssetRules, Dated):
     """The first part of its life, which is left out of the statistics."""
     formerly: Names = ()
     """Names that it had before. Their orders, corrections and alerts become its own."""
-    earlier: Annotated[Sequence[EarlierAsset], AfterValidator(in_order)] = ()
+    earlier: Annotated[tuple[EarlierAsset, ...], AfterValidator(in_order)] = ()
     """What was different in the past, oldest first."""
 
     @property

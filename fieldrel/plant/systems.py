@@ -1,7 +1,7 @@
 """Systems: how assets and unmonitored parts combine into something that must keep working."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
@@ -221,7 +221,7 @@ class System(SystemSettings, Dated):
     replacing: ClassVar[Collection[str]] = tuple(_KINDS)
     together: ClassVar[Collection[str]] = (*_KINDS, *(key for keys in _KINDS.values() for key in keys))
 
-    earlier: Annotated[Sequence[EarlierSystem], AfterValidator(in_order)] = ()
+    earlier: Annotated[tuple[EarlierSystem, ...], AfterValidator(in_order)] = ()
     """What was different in the past, oldest first."""
 
     @property

@@ -1,7 +1,7 @@
 """Zones: rooms or aisles whose air must stay within a range."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -175,7 +175,7 @@ class EarlierZone(ZoneSettings, Until):
 class Zone(ZoneSettings, Dated):
     """A room or aisle, its sensors and the range that its air must keep."""
 
-    earlier: Annotated[Sequence[EarlierZone], AfterValidator(in_order)] = ()
+    earlier: Annotated[tuple[EarlierZone, ...], AfterValidator(in_order)] = ()
     """What was different in the past, oldest first."""
 
     @property

@@ -173,6 +173,7 @@ def test_the_api_gives_what_the_commands_do(cli, make_site):
         "design",
         "field",
         "observed",
+        "doubts",
         "now",
         "analysis",
     }

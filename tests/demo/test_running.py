@@ -53,6 +53,7 @@ def check_the_year(demo):
     assert len(imported) == len(orders)
     assert all(order["failure_id"] and order["failure_mode"] for order in imported)
     assert demo.get("/api/v1/alarms")["total"] > len(orders)
+    assert demo.get("/api/v1/doubts")["items"] == []
     assert demo.get("/api/v1/safety")["safety_functions"]["P-1 emergency stop"]["parts"]["K1"]["counted_cycles"] > 10
 
 

@@ -28,12 +28,16 @@ def minutes(points, holds, confirm, restore, length):
         least = max(1, least)
         return t + least <= length and all(state in kinds for state in raw[t : t + least])
 
+    def is_restored(t):
+        known = [state for state in raw[t:] if state != "unknown"][: max(1, restore)]
+        return raw[t] != "unknown" and len(known) >= restore and set(known) <= {"running", "standby"}
+
     outages, t = [], 0
     while t < length:
         if not lasts(t, {"faulted"}, confirm):
             t += 1
             continue
-        end = next((u for u in range(t, length) if lasts(u, {"running", "standby"}, restore)), None)
+        end = next((u for u in range(t, length) if is_restored(u)), None)
         stop = length if end is None else end
         outages.append((t, end, bool({"running", "standby"} & set(raw[:t])), raw[t:stop].count("unknown")))
         states[t:stop] = ["failed"] * (stop - t)

@@ -122,10 +122,11 @@ def test_any_slices_and_order_give_the_rules_result_and_hours_add_up(make_site, 
                 assert hours == pytest.approx({state: states[first:last].count(state) / 60 for state in STATES})
                 assert sum(hours.values()) == pytest.approx(sum(map(bool, states[first:last])) / 60)
                 begun = [(start, end) for start, end, counted, _ in outages if counted and first <= start < last]
-                finished = [(end - start) / 60 for start, end in begun if end is not None and end <= last]
+                finished = [(end - start) / 60 for start, end in begun if end is not None]
                 assert record.failures == len(begun)
                 assert sorted(record.restorations_h) == pytest.approx(sorted(finished))
                 assert len(record.open_h) == len(begun) - len(finished)
+                assert record.ended_later == sum(end is not None and end > last for _, end in begun)
     assert seen > 20
 
 

@@ -180,4 +180,4 @@ def test_a_failure_that_lasts_until_retirement_keeps_its_down_time(make_site):
     (failure,) = part["failures"]["items"]
     assert (part["figures"]["open_failures"], failure["open"], failure["down_h"]) == (1, True, 15)
     with site.database.snapshot() as connection:
-        assert [(one.is_open, one.down_h) for one in failure_facts(connection, earlier, ["F"])] == [(True, 15)]
+        assert [(one.is_open, one.down_h) for one in failure_facts(connection, earlier, ["F"])] == [(False, 25)]

@@ -254,9 +254,8 @@ def test_a_system_that_cannot_be_solved_leaves_the_others_standing(record):
     site = record([], 60, PLANT + wide + deep)
     systems = metrics(site, Window())["systems"]
     for name in ("wide", "s0"):
-        assert all(
-            view.get("availability") is None and "limit of" in view["notes"][0] for view in systems[name].values()
-        )
+        views = [systems[name][view] for view in ("design", "field", "observed", "now")]
+        assert all(view.get("availability") is None and "limit of" in view["notes"][0] for view in views)
     assert systems["pair"]["observed"]["availability"] == 1
     assert "limit of" in systems_document(site, "wide")["systems"]["wide"]["analysis"]["notes"][0]
 

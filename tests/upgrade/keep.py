@@ -1,10 +1,10 @@
 """`python -m tests.upgrade.keep` stores a site in the present schema, for later releases to open."""
 
-import json
 import os
 import shutil
 from pathlib import Path
 
+from fieldrel.documents.making import as_json
 from fieldrel.service.admin import access
 from fieldrel.service.admin.backup import back_up
 from fieldrel.service.alerts.alarms import acknowledge_alarm
@@ -12,6 +12,7 @@ from fieldrel.service.figures.metrics import metrics
 from fieldrel.service.imports.files import import_files
 from fieldrel.service.orders.corrections import correct_failure
 from fieldrel.service.orders.failures import list_failures
+from fieldrel.service.review.periods import close_period
 from fieldrel.service.site import open_site
 from fieldrel.store.schema import migrations
 from tests.support.postgres import embedded_server
@@ -31,7 +32,8 @@ def keep(folder):
         correct_failure(site, false_trip["id"], "planner", "dismiss", "A loose sensor")
         acknowledge_alarm(site, 1, "operator")
         access.add_user(site, "admin", "planner", "maintainer", PASSWORD)
-        (folder / "metrics.json").write_text(json.dumps(metrics(site, site.window(*WINDOW)), indent=1) + "\n")
+        close_period(site, site.window(*WINDOW), "planner")
+        (folder / "metrics.json").write_text(as_json(metrics(site, site.window(*WINDOW)), indent=1) + "\n")
         back_up(site, folder / "backup.zip")
 
 

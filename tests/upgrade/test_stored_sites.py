@@ -44,8 +44,27 @@ def test_a_stored_site_opens(stored, database_url, cli, make_site, tmp_path):
         found = figures(cli("metrics", "--from", WINDOW[0], "--to", WINDOW[1], "--json").json)
         assert {path: found.get(path, "missing") for path in expected} == close
         sql(site, "UPDATE subjects SET fingerprint = ''")
+    for period in cli("periods", "--json").json["items"]:
+        assert period["restated"] == []
+        assert "P-101" in cli("metrics", "--closed", "--from", WINDOW[0], "--to", WINDOW[1]).out
     assert sql(site, "SELECT acknowledged_by FROM fieldrel.alarms") == [("operator",)]
     assert sql(site, "SELECT who, why FROM corrections") == [("planner", "A loose sensor")]
     assert access.identify(site, access.sign_in(site, "planner", PASSWORD, "here"), "session").role == "maintainer"
     assert cli("import", "undo", "3").code == 0
     assert "F-1" not in cli("metrics", "--json").json["assets"]
+
+
+def test_failures_that_become_one_outage_keep_their_ids_orders_and_rulings(database_url, cli, make_site, tmp_path):
+    """`joining-0013/make.sh` stored this site with schema 0013, in which each of its failures stood alone."""
+    shutil.copytree(Path(__file__).with_name("joining-0013"), tmp_path, dirs_exist_ok=True)
+    assert cli("restore", "backup.zip").code == 0
+    site = make_site(tmp_path / "plant.yaml")
+    queries = ("SELECT id FROM failures", "SELECT id FROM work_orders", "SELECT id, failure_id FROM corrections")
+    before = [set(sql(site, query)) for query in queries]
+    assert list(map(len, before)) == [7, 7, 2]
+
+    assets = cli("metrics", "--from", "2025-01-01", "--to", "2026-01-01", "--json").json["assets"]
+    found = {name: (own["failures"], own["hours"]["failed"], own["external_h"]) for name, own in assets.items()}
+    assert found == {"A": (1, 1656, 0), "B": (2, 20 + 10, 100)}
+    assert all(old <= set(sql(site, query)) for old, query in zip(before, queries, strict=True))
+    assert all(cli("failures", "show", failure_id).code == 0 for (failure_id,) in before[0])

@@ -12,7 +12,9 @@ from tests.web.routes import routes
 pytestmark = pytest.mark.slow
 
 PUBLIC = re.compile(r"/healthz|/readyz|/sign-in|/static/.*")
-FOR_ADMINS = re.compile(r"(/api/v1/(users|tokens|audit|alerts/test)|/admin)(/.*)?")
+FOR_ADMINS = re.compile(
+    r"(/api/v1/(users|tokens|audit|alerts/test|plant-versions)|/admin|(/api/v1)?/periods/reopen)(/.*)?"
+)
 RANK = {None: 0, "viewer": 1, "maintainer": 2, "admin": 3}
 
 

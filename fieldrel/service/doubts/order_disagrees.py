@@ -30,12 +30,13 @@ def _outlasting(scope: Scope, assets: list[str]) -> Iterator[Doubt]:
         counted = [] if failure.standing == doc.Standing.DISMISSED else shared([failure.span], [span])
         if (hours := scope.hours([span], failure.asset) - scope.hours(counted, failure.asset)) <= 0:
             continue
-        ended, was = scope.time(failure.span[1]), doc.Standing(failure.standing)
-        ruling = "" if was is doc.Standing.COUNTED else f" ({was.label.lower()})"
+        found = (
+            f"ended on {scope.time(failure.span[1])}" if failure.standing != doc.Standing.DISMISSED else "is dismissed"
+        )
         remedy = "add a failure for that time" if failure.standing in _RULED_OUT else "move the end of that failure"
         message = (
-            f"Work order {number} has {failure.asset} down until {scope.time(end_us)}, but failure {failure.id}"
-            f"{ruling} ended on {ended}. If the order is right, {remedy}. If not, "
+            f"Work order {number} has {failure.asset} down until {scope.time(end_us)}, but failure {failure.id} "
+            f"{found}. If the order is right, {remedy}. If not, "
             "put the order right, or set `order_ends: paperwork` on the class."
         )
         paint = Paint([span], State.FAILED, (State.RUNNING, State.STANDBY, State.UNKNOWN))

@@ -89,7 +89,8 @@ def orders_outlasting(
 ) -> Iterator[tuple[Suspect, str, Span]]:
     """Each failure whose orders end over a day after it, or are over a day longer: an order's number, and their time.
 
-    Where a person has corrected an order's own failure, they have overruled that order already.
+    A dismissed failure has no length. Where a person has corrected an order's own failure, they have overruled that
+    order already.
     """
     query = f"""
         SELECT {_SUSPECT}, number, claimed_from, claimed_to FROM failures JOIN (
@@ -98,8 +99,8 @@ def orders_outlasting(
             FROM work_orders WHERE origin <> 'signal' AND ended_at - started_at > interval '24 hours' AND {_ASKED}
                                    AND status <> 'cancelled'
             GROUP BY failure_id) AS claims USING (id)
-        WHERE timed AND ended_at IS NOT NULL
-              AND greatest(claimed_to - ended_at, (claimed_to - claimed_from) - (ended_at - started_at)) > '24 hours'
+        WHERE (standing = 'dismissed' OR timed AND ended_at IS NOT NULL
+               AND greatest(claimed_to - ended_at, (claimed_to - claimed_from) - (ended_at - started_at)) > '24 hours')
               AND (origin = 'signal'
                    OR NOT EXISTS (SELECT FROM corrections WHERE failure_id = failures.id AND withdrawn_at IS NULL))"""
     for row in _ask(connection, query, assets, window):

@@ -36,10 +36,6 @@ _ASSET = (
 )
 _COLUMNS = "time, value, good, text, note, received_at, import_id"
 _POINT_MERGED = (
-    """INSERT INTO sample_changes
-       SELECT ARRAY[%(new)s::integer], ARRAY[(extract(epoch FROM min(time)) * 1e6)::bigint],
-              ARRAY[(extract(epoch FROM max(time)) * 1e6)::bigint]
-       FROM samples WHERE point_id = %(old)s HAVING count(*) > 0""",
     f"""INSERT INTO samples (point_id, {_COLUMNS}) SELECT %(new)s, {_COLUMNS} FROM samples WHERE point_id = %(old)s
         ON CONFLICT DO NOTHING""",
     "DELETE FROM samples WHERE point_id = %(old)s",
@@ -54,6 +50,11 @@ _POINT_MERGED = (
        SET first_at = least(own.first_at, excluded.first_at), last_at = greatest(own.last_at, excluded.last_at)""",
 )
 _POINT = (
+    """INSERT INTO sample_changes
+       SELECT ARRAY[id], ARRAY[(extract(epoch FROM first) * 1e6)::bigint],
+              ARRAY[(extract(epoch FROM last) * 1e6)::bigint]
+       FROM points, LATERAL (SELECT min(time) AS first, max(time) AS last FROM samples WHERE point_id = id) AS own
+       WHERE name = %(name)s""",
     """WITH moved AS (DELETE FROM point_uses WHERE point = %(former)s RETURNING *)
        INSERT INTO point_uses SELECT kind, name, %(name)s FROM moved ON CONFLICT DO NOTHING""",
     """WITH moved AS (DELETE FROM point_findings WHERE point = %(former)s RETURNING *)
