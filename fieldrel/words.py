@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import datetime
 
 DASH = "–"
+CENTURY_H = 876_000
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -19,14 +20,17 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def percent(fraction: float | None, decimals: int | None = None) -> str:
-    """By default it keeps two digits beyond the nines, so that only a real 1 is written as 100 %."""
+    """By default it keeps two digits beyond the nines, so that only a real 1 is written as 100 %.
+
+    No record or handbook is good for more than seven nines, which is 3 s a year.
+    """
     if fraction is None:
         return DASH
     if fraction in (0, 1):
         return f"{fraction:.0%}".replace("%", " %")
+    if abs(1 - fraction) < 1e-7:
+        return "> 99.99999 %"
     decimals = decimals or max(1, -1 - math.floor(math.log10(abs(1 - fraction))))
-    if decimals > 12:
-        return "> 99.9999999999 %"
     return "< 0.1 %" if fraction < 0.0005 else f"{100 * fraction:.{decimals}f} %"
 
 
@@ -38,8 +42,33 @@ def requirement(key: str, required: float) -> str:
 def interval(lower: float | None, upper: float | None, write: Callable[[float], str] = number) -> str:
     """The two bounds, or the one that exists."""
     if upper is None:
-        return DASH if lower is None else f"≥ {write(0 if write(lower).startswith('<') else lower).lstrip('> ')}"
+        return (
+            DASH
+            if lower is None
+            else f"≥ {write(0 if write(lower).startswith('<') else lower).lstrip('> ').removeprefix('over ')}"
+        )
+    if lower is not None and write(lower) == write(upper) and write(lower).startswith((">", "over")):
+        return DASH
     return f"≤ {write(upper)}" if lower is None else f"{write(lower).removesuffix(' %')} to {write(upper)}"
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    """With no more than `digits` significant digits."""
+    return number(float(f"{value:.{digits}g}"), digits)
+
+
+def odds(chance: float) -> str:
+    """A small probability as 1 in so many, since a percentage would round it away."""
+    if 0 < chance < 0.01:
+        return "under 1 in a billion" if chance < 1e-9 else f"1 in {rounded(1 / chance)}"
+    return percent(chance)
+
+
+def long_time(hours: float) -> str:
+    """A mean time between failures. From a century on it is in years, as nobody can picture the hours."""
+    if hours < CENTURY_H:
+        return f"{number(hours) if hours < 100_000 else rounded(hours, 3)} h"
+    return "over a million years" if hours > 10_000 * CENTURY_H else f"{rounded(100 * hours / CENTURY_H)} years"
 
 
 def length(hours: float) -> str:

@@ -20,6 +20,7 @@ from fieldrel.analytics.recurrence import (
 
 ENOUGH_FAILURES = 10
 CURVE_POINTS = 200
+_MOSTLY_JOINT = 1.5
 
 
 def rate_tests(histories: Sequence[History], method: Method) -> doc.RateTests:
@@ -28,7 +29,11 @@ def rate_tests(histories: Sequence[History], method: Method) -> doc.RateTests:
     `constant_rate` is "rejected", "not rejected" or "too few failures", and `warnings` says why.
     """
     lives = lives_between(histories)
-    trend, growth, weibull = laplace(histories), crow_amsaa(histories, method), fit_weibull(lives, method)
+    trend, growth, weibull = (
+        laplace(histories, method.event_size),
+        crow_amsaa(histories, method),
+        fit_weibull(lives, method),
+    )
     failures = sum(len(history.ages_h) for history in histories)
     notes = [
         f"{name} needs {need}."
@@ -42,13 +47,17 @@ def rate_tests(histories: Sequence[History], method: Method) -> doc.RateTests:
     if left_out := failures - len(lives.failed_h):
         notes.append(f"Failures with no running time before them are left out of the lives: {left_out:,}.")
 
-    if too_few := len(lives.failed_h) < ENOUGH_FAILURES:
+    independent, are_joint = round(len(lives.failed_h) / method.event_size), method.event_size >= _MOSTLY_JOINT
+    if method.event_size > 1:
+        notes.append("Failures that began together count as one in the tests.")
+    if too_few := independent < ENOUGH_FAILURES:
+        counted = "independent ones" if independent < len(lives.failed_h) else "with running time before them"
         warnings = [
-            f"There are too few failures ({len(lives.failed_h)} with running time before them) to tell whether the "
+            f"There are too few failures ({independent} {counted}) to tell whether the "
             f"rate is constant, as the bounds assume. That takes {ENOUGH_FAILURES} or more."
         ]
     else:
-        warnings = _objections(trend, growth, weibull)
+        warnings = _objections(trend, growth, weibull, are_joint)
     return {
         "constant_rate": "too few failures" if too_few else "rejected" if warnings else "not rejected",
         "laplace": trend and {"statistic": trend.statistic, "p_value": trend.p_value},
@@ -88,7 +97,9 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
-def _objections(trend: Laplace | None, growth: CrowAmsaa | None, weibull: WeibullFit | None) -> list[str]:
+def _objections(
+    trend: Laplace | None, growth: CrowAmsaa | None, weibull: WeibullFit | None, are_joint: bool
+) -> list[str]:
     objections = []
     rising = evidence = None
     if trend and trend.p_value < SIGNIFICANCE:
@@ -108,7 +119,10 @@ def _objections(trend: Laplace | None, growth: CrowAmsaa | None, weibull: Weibul
     if weibull and weibull.p_value < SIGNIFICANCE and abs(math.log(weibull.law.shape)) > explained:
         evidence = f"Weibull shape {weibull.law.shape:.2f}, {_p(weibull.p_value)}"
         objections.append(
-            f"The chance of failing grows with the time since the last repair ({evidence}), as in wear-out. "
+            f"Failures come at regular intervals ({evidence}), and to several assets at once. Look for what recurs, "
+            "such as a test or a switching."
+            if weibull.law.shape > 1 and are_joint
+            else f"The chance of failing grows with the time since the last repair ({evidence}), as in wear-out. "
             "Replacement before failure may pay."
             if weibull.law.shape > 1
             else f"Failures come in clusters ({evidence}), as with repairs that do not last, early failures or "

@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from fieldrel import documents as doc
-from fieldrel.analytics.bounds import Bounds, Method, exponential_mean, hours_to_show
+from fieldrel.analytics.bounds import Bounds, Method, binomial_chance, exponential_mean, hours_to_show
 from fieldrel.analytics.record import Record
-from fieldrel.analytics.verdicts import Repairs, Requirements, Span, judged
+from fieldrel.analytics.verdicts import MeanTime, Repairs, Requirements, Span, held_back, judged, overturnable
 from fieldrel.words import plural
 
 __all__ = ["Method", "Requirements", "field_figures"]
 
 _DEFAULT_METHOD = Method()
 _NO_REQUIREMENTS = Requirements()
+_STILL_OPEN = "A failure that began in the window is still open, and has lasted too long."
 _FEW_REPAIRS = "A verdict allows for a long tail of repair times, and too few repairs are finished to bound that."
 
 
@@ -31,22 +32,22 @@ def field_figures(
     `contract` repeats MTTR and availability without the phases that the contract leaves out of down time, and is
     None where nothing was left out. Targets are judged on it.
     """
-    mtbf = exponential_mean(record.running_h, record.failures, method)
-    restorations = Repairs.of(record.restorations_h, method)
-    repairs = Repairs.of(record.repairs_h, method)
+    method = method.allowing_for(record)
+    restorations, repairs = Repairs.of(record.restorations_h), Repairs.of(record.repairs_h)
+    mtbf, mttr = exponential_mean(record.running_h, record.failures, method), restorations.exponential(method)
     assumed_h = None if record.failures or not record.up_h else design_mttr_h or requirements.mttr_h
-    availability = _availability(record, restorations, assumed_h, method)
+    availability, lognormal = _availability(record, mttr, assumed_h, method), restorations.lognormal(method)
 
     contract: doc.Contract | None = None
     owed, owed_restorations, owed_availability = record, restorations, availability
     if record.left_out_h or record.excluded_h.any():
         owed = _without_excluded(record)
-        owed_restorations = Repairs.of(owed.restorations_h, method)
-        owed_availability = _availability(owed, owed_restorations, assumed_h, method)
+        owed_restorations = Repairs.of(owed.restorations_h)
+        owed_availability = _availability(owed, owed_restorations.exponential(method), assumed_h, method)
         contract = {
             "excluded_h": record.failed_h - owed.failed_h,
-            "mttr_h": owed_restorations.exponential.as_dict(),
-            "mttr_lognormal_h": owed_restorations.lognormal.as_dict(),
+            "mttr_h": owed_restorations.exponential(method).as_dict(),
+            "mttr_lognormal_h": owed_restorations.lognormal(method).as_dict(),
             "availability": owed_availability.as_dict(),
         }
 
@@ -54,11 +55,11 @@ def field_figures(
     if requirements.mtbf_h is not None:
         targets["mtbf_h"] = _mtbf_target(requirements.mtbf_h, record, mtbf, method)
     if requirements.mttr_h is not None or requirements.availability is not None:
-        down = owed_restorations.span_with(record.open_h, method)
+        down = MeanTime(owed_restorations, record.open_h, method)
         if requirements.mttr_h is not None:
-            targets["mttr_h"] = judged(requirements.mttr_h, down, False, _FEW_REPAIRS)
+            targets["mttr_h"] = _mean_time_target(requirements.mttr_h, down)
     if requirements.mrt_h is not None:
-        targets["mrt_h"] = judged(requirements.mrt_h, repairs.span(), False, _FEW_REPAIRS)
+        targets["mrt_h"] = _mean_time_target(requirements.mrt_h, MeanTime(repairs, np.empty(0), method))
     if requirements.availability is not None:
         targets["availability"] = _availability_target(
             requirements.availability, owed, owed_availability, down, assumed_h, method
@@ -68,8 +69,7 @@ def field_figures(
         by_now = replace(record, open_h=record.open_h + record.open_since_h, open_since_h=np.empty(0))
         for key, later in field_figures(by_now, method, requirements, design_mttr_h)["targets"].items():
             if targets[key]["verdict"] is doc.Verdict.MET and later["verdict"] is not doc.Verdict.MET:
-                targets[key] |= {"verdict": doc.Verdict.NOT_YET_SHOWN, "pessimistic": later["pessimistic"]}
-                targets[key]["reason"] = "A failure that began in the window is still open, and has lasted too long."
+                targets[key] = held_back(targets[key], later["pessimistic"], _STILL_OPEN)
 
     in_service_h, observed_h = record.in_service_h, record.up_h + record.failed_h + record.maintenance_h
     return {
@@ -82,21 +82,27 @@ def field_figures(
         },
         "external_h": record.external_h,
         "failures": record.failures,
+        "events": record.events,
         "open_failures": len(record.open_h) + record.ended_later,
         "untimed_failures": record.untimed,
         "blips": record.blips,
         "coverage": 1 - record.unknown_h / in_service_h if in_service_h else None,
         "mtbf_h": mtbf.as_dict(),
-        "mttr_h": restorations.exponential.as_dict(),
-        "mttr_lognormal_h": restorations.lognormal.as_dict(),
-        "mrt_h": repairs.exponential.as_dict(),
-        "mrt_lognormal_h": repairs.lognormal.as_dict(),
+        "mtbf_running_h": exponential_mean(
+            record.running_h, record.failures - record.standby_failures, method
+        ).as_dict(),
+        "mtbf_standby_h": exponential_mean(record.waiting_h, record.standby_failures, method).as_dict(),
+        "starts": _starts(record, method),
+        "mttr_h": mttr.as_dict(),
+        "mttr_lognormal_h": lognormal.as_dict(),
+        "mrt_h": repairs.exponential(method).as_dict(),
+        "mrt_lognormal_h": repairs.lognormal(method).as_dict(),
         "availability": availability.as_dict(),
         "operational_availability": record.up_h / observed_h if observed_h and not _all_untimed(record) else None,
         "assumed_mttr_h": assumed_h,
         "contract": contract,
         "targets": targets,
-        "notes": _notes(record, restorations, assumed_h, "design" if design_mttr_h else "target"),
+        "notes": _notes(record, mttr, lognormal, assumed_h, "design" if design_mttr_h else "target"),
     }
 
 
@@ -122,11 +128,11 @@ def _paired(record: Record, value: float, down: Span, method: Method) -> Span:
     return Span(worst, best)
 
 
-def _availability(record: Record, restorations: Repairs, assumed_h: float | None, method: Method) -> Bounds:
+def _availability(record: Record, mttr: Bounds, assumed_h: float | None, method: Method) -> Bounds:
     if not record.up_h + record.failed_h or _all_untimed(record):
         return Bounds()
     value = record.up_h / (record.up_h + record.failed_h)
-    down = Span(restorations.exponential.upper or assumed_h, restorations.exponential.lower)
+    down = Span(mttr.upper or assumed_h, mttr.lower)
     span = _paired(record, value, down, method)
     return Bounds(span.pessimistic, value, span.optimistic)
 
@@ -135,30 +141,62 @@ def _mtbf_target(required_h: float, record: Record, mtbf: Bounds, method: Method
     target = judged(required_h, Span(mtbf.lower, mtbf.upper), True, "There are no running hours.")
     met = target["verdict"] is doc.Verdict.MET
     target["further_h"] = 0.0 if met else hours_to_show(required_h, record.running_h, record.failures, method)
+    if met:
+        after_h = exponential_mean(record.running_h, record.failures + 1, method).lower or 0
+        target["overturned_by_h"] = 0.0 if after_h < required_h else None
     return target
 
 
+def _mean_time_target(required_h: float, mean: MeanTime) -> doc.Target:
+    target = judged(required_h, mean.span, False, _FEW_REPAIRS)
+    return overturnable(target, mean.finished.lengths.size, lambda: mean.passing_h(required_h))
+
+
+def _starts(record: Record, method: Method) -> doc.Starts | None:
+    if not record.demand_rules:
+        return None
+    chance = binomial_chance(record.demands - record.failed_starts, record.demands, method)
+    return {
+        "demands": record.demands,
+        "failed": record.failed_starts,
+        "left_out": record.demands_left_out,
+        "probability": chance.as_dict(),
+    }
+
+
 def _availability_target(
-    required: float, record: Record, availability: Bounds, down: Span, assumed_h: float | None, method: Method
+    required: float, record: Record, availability: Bounds, down: MeanTime, assumed_h: float | None, method: Method
 ) -> doc.Target:
     if availability.value is None:
         return judged(required, Span(None, None), True, "The record gives no availability.")
     if not record.up_h:
         return judged(required, Span(0.0, 0.0), True, "")
     if record.failures:
-        return judged(required, _paired(record, availability.value, down, method), True, _FEW_REPAIRS)
-    target = judged(required, Span(availability.lower, None), True, "There is no failure, and no MTTR to assume.")
+        target = judged(required, _paired(record, availability.value, down.span, method), True, _FEW_REPAIRS)
+    else:
+        target = judged(required, Span(availability.lower, None), True, "There is no failure, and no MTTR to assume.")
     if assumed_h is not None:
         target["reason"] += f" It assumes an MTTR of {assumed_h:g} h, since nothing failed."
-    return target
+
+    def by_h() -> float:
+        down_per_up = (1 - required) / max(required, 1e-9)
+        up_h = exponential_mean(record.up_h, record.failures + 1, method).lower or 0
+        return max(0.0, min(down.passing_h(up_h * down_per_up), record.up_h * down_per_up - record.failed_h))
+
+    return overturnable(target, down.finished.lengths.size, by_h)
 
 
-def _notes(record: Record, restorations: Repairs, assumed_h: float | None, assumed_from: str) -> list[str]:
+def _notes(record: Record, mttr: Bounds, lognormal: Bounds, assumed_h: float | None, assumed_from: str) -> list[str]:
     if not record.in_service_h and not record.failures:
         return ["There is no time in service in this window, so there are no figures."]
     if not record.up_h + record.failed_h and not record.failures:
         return ["It was never seen up or failed in this window, so there is no MTBF, MTTR or availability."]
     notes = []
+    if record.demands_left_out:
+        notes.append(
+            f"{plural(record.demands_left_out, 'demand is', 'demands are')} left out of the starts: data was missing, "
+            "or the asset was down or running already."
+        )
     if not record.running_h:
         notes.append("There are no running hours, so there is no MTBF.")
     if not record.up_h:
@@ -175,10 +213,14 @@ def _notes(record: Record, restorations: Repairs, assumed_h: float | None, assum
         if record.failed_h:
             notes.append("The down time is from an outage that began before the window, or whose start is not known.")
         return notes
-    if 0 < record.running_h < record.standby_h:
+    if len(record.event_sizes):
+        joint = f"{int(record.event_sizes.sum()):,} failures came in {plural(len(record.event_sizes), 'event')}"
+        worth = plural(round(record.failures / record.event_size), "independent failure")
+        notes.append(f"{joint} that failed several assets at once, so the bounds are those of about {worth}.")
+    if 0 < record.running_h < record.waiting_h:
         notes.append(
-            "Most up time is standby. MTBF sets every failure, found on standby or not, against running hours alone, "
-            "so it is less than half the calendar time between failures."
+            "Most up time is standby, so read the MTBF on standby and the MTBF running, each from its own failures. "
+            "The plain MTBF sets every failure against running hours alone."
         )
     if _all_untimed(record):
         notes.append("No failure has a known length, so there is no MTTR and no availability.")
@@ -201,9 +243,9 @@ def _notes(record: Record, restorations: Repairs, assumed_h: float | None, assum
     if record.ended_later:
         late = plural(record.ended_later, "failure", "failures")
         notes.append(f"{late} ended after this window. MTTR has the whole length, and availability the hours in it.")
-    if restorations.exponential.value == 0:
+    if mttr.value == 0:
         notes.append("Every finished failure has a length of 0, so MTTR and availability have no bounds.")
-    elif finished and restorations.lognormal.upper is None:
+    elif finished and lognormal.upper is None:
         notes.append("There are too few finished failures for an upper bound on the lognormal mean.")
     if not len(record.repairs_h):
         notes.append("No work order records hands-on repair time, so there is no MRT.")

@@ -52,6 +52,7 @@ def fit_weibull(lives: Lives, method: Method) -> WeibullFit | None:
 
     For a shape k the best scale has a closed form, which leaves n ln k + k sum(ln t) - n ln sum(left^k - entered^k)
     to be maximised. SciPy's own fit has no late entry, which every window that cuts a life needs.
+    The bounds and the test divide the log-likelihood by the method's `event_size`, so that an event counts once.
     """
     count = len(lives.failed_h)
     if count < 2:
@@ -75,14 +76,14 @@ def fit_weibull(lives: Lives, method: Method) -> WeibullFit | None:
     best, least = float(found.x), float(found.fun)
     if min(map(cost, _LOG_SHAPES)) <= least + 1e-9:
         return None
-    limit = least + float(special.ndtri(method.tail)) ** 2 / 2
+    limit = least + method.event_size * float(special.ndtri(method.tail)) ** 2 / 2
     lower, upper = (
         math.exp(optimize.brentq(lambda x: cost(x) - limit, best, end)) if cost(end) > limit else None
         for end in _LOG_SHAPES
     )
     shape = math.exp(best)
     scale_h = unit_h * math.pow(exposure(shape) / count, 1 / shape)
-    p_value = float(special.chdtrc(1, max(0.0, 2 * (cost(0.0) - least))))
+    p_value = float(special.chdtrc(1, max(0.0, 2 * (cost(0.0) - least) / method.event_size)))
     return WeibullFit(Weibull(scale_h, shape), Bounds(lower, shape, upper), p_value)
 
 
@@ -102,7 +103,7 @@ def kaplan_meier(lives: Lives, method: Method) -> Curve:
     at_risk = lives.at_risk(ages_h)
     surviving = np.cumprod(1 - failed / at_risk, dtype=np.float64)
     with np.errstate(divide="ignore", invalid="ignore"):
-        spread = np.sqrt(np.cumsum(failed / (at_risk * (at_risk - failed)))) / np.log(surviving)
+        spread = np.sqrt(method.event_size * np.cumsum(failed / (at_risk * (at_risk - failed)))) / np.log(surviving)
         factor = np.exp(special.ndtri(method.tail) * spread)
     return Curve(ages_h, at_risk, surviving**factor, surviving, surviving ** (1 / factor))
 

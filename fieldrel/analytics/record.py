@@ -1,7 +1,7 @@
 """What an asset, or a pool of like assets, did in a window: the input of every field figure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,36 @@ class Record:
     """Failures that were open at the window's end, and are not now."""
     excluded_in_window_h: float | None = None
     """The part of `failed_h` that the contract leaves out. By default every outage lies within the window."""
+    standby_failures: int = 0
+    """Those of `failures` that began on standby."""
+    event_sizes: Lengths = field(default_factory=_none)
+    """For each event that failed several assets at once, how many of `failures` it made."""
+    demand_rules: int = 0
+    """How many of the assets have their starts counted."""
+    demands: int = 0
+    failed_starts: int = 0
+    demands_left_out: int = 0
+
+    @property
+    def events(self) -> int:
+        """The failures, with those that began together counted once."""
+        return self.failures - int(self.event_sizes.sum()) + len(self.event_sizes)
+
+    @property
+    def event_size(self) -> float:
+        """Σk² / Σk over events of k failures each, with k = 1 for a failure on its own.
+
+        If events come at random, the variance of the count is estimated by Σk², which is this many times Poisson's.
+        Dividing N and T by it gives the gamma interval of Fay and Feuer (1997), as in the R package dsrci, except that
+        the one event that the lower bound on MTBF adds has this size, and not the largest.
+        """
+        pairs = float(self.event_sizes @ (self.event_sizes - 1))
+        return min(self.failures, 1 + pairs / self.failures) if self.failures else 1.0
+
+    @property
+    def waiting_h(self) -> float:
+        """On standby by its own rules."""
+        return max(0.0, self.standby_h - self.external_h)
 
     @property
     def left_out_h(self) -> float:
@@ -71,24 +101,3 @@ def pooled(records: Sequence[Record]) -> Record:
     columns = ([getattr(record, name) for record in records] for name in names)
     totals: list[Any] = [np.concatenate(parts) if isinstance(parts[0], np.ndarray) else sum(parts) for parts in columns]
     return Record(*totals)
-
-
-def thinned(record: Record, share: float) -> Record:
-    """A record with the same means, and only `share` of the evidence for them."""
-
-    def fewer(lengths_h: Lengths, beside: Lengths) -> Lengths:
-        parts = np.array_split(lengths_h[beside.argsort()], max(1, round(len(lengths_h) * share)))
-        return np.array([part.mean() for part in parts if len(part)])
-
-    hours: dict[str, Any] = {
-        name: value * share for name, value in vars(record).items() if name.endswith("_h") and isinstance(value, float)
-    }
-    restorations_h = fewer(record.restorations_h, record.restorations_h)
-    return replace(
-        record,
-        **hours,
-        failures=len(restorations_h) + len(record.open_h) + record.never_restored + round(record.untimed * share),
-        restorations_h=restorations_h,
-        excluded_h=fewer(record.excluded_h, record.restorations_h),
-        repairs_h=fewer(record.repairs_h, record.repairs_h),
-    )

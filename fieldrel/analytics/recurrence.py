@@ -59,11 +59,12 @@ class Laplace(NamedTuple):
     p_value: float
 
 
-def laplace(histories: Sequence[History]) -> Laplace | None:
+def laplace(histories: Sequence[History], event_size: float = 1.0) -> Laplace | None:
     """U = sum(t - (start + end) / 2) / sqrt(sum((end - start)^2 / 12)), over all failures. None with under three.
 
     Each failure is compared with its own unit's span, so units with different rates do not look like a trend.
-    A failure that ends its unit's record marks the end of the span and is not counted.
+    A failure that ends its unit's record marks the end of the span and is not counted. The variance is multiplied by
+    `event_size`, so that an event counts once.
     """
     count, offset_h, variance = 0, 0.0, 0.0
     for history in histories:
@@ -75,7 +76,7 @@ def laplace(histories: Sequence[History]) -> Laplace | None:
         variance += len(ages_h) * (history.end_h - history.start_h) ** 2 / 12
     if count < 3:
         return None
-    statistic = offset_h / math.sqrt(variance)
+    statistic = offset_h / math.sqrt(variance * event_size)
     return Laplace(statistic, 2 * float(special.ndtr(-abs(statistic))))
 
 
@@ -123,5 +124,7 @@ def mean_cumulative(histories: Sequence[History], method: Method, most: int = 20
         first, last = every_h.searchsorted([history.start_h, history.end_h], side="right")
         robust += (had - poisson[np.clip(shown + 1, first, last)] + poisson[first]) ** 2
     mean = np.cumsum(failed / at_risk)[shown]
-    factor = np.exp(-special.ndtri(method.tail) * np.sqrt(np.maximum(robust, poisson[shown + 1])) / mean)
+    factor = np.exp(
+        -special.ndtri(method.tail) * np.sqrt(np.maximum(robust, method.event_size * poisson[shown + 1])) / mean
+    )
     return Curve(every_h[shown], at_risk[shown], mean / factor, mean, mean * factor)

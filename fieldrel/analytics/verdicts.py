@@ -1,13 +1,32 @@
 """Whether a record meets what a contract requires."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from fieldrel import documents as doc
-from fieldrel.analytics.bounds import Bounds, Method, lognormal_mean, mean_length
+from fieldrel.analytics.bounds import (
+    Bounds,
+    Method,
+    Moments,
+    chi_square_low,
+    exponential_mean,
+    lognormal_bounds,
+    may_be_lognormal,
+    scattered_lower,
+    skewed_upper,
+)
 from fieldrel.analytics.record import Lengths
+from fieldrel.words import length
+
+ENOUGH_REPAIRS = 70
+"""From here on, a wait that comes once in twenty repairs is all but sure to be in the record."""
+_PRECISION = 0.002
 
 
 @dataclass(frozen=True)
@@ -28,42 +47,80 @@ class Span(NamedTuple):
 
 
 class Repairs(NamedTuple):
-    """The mean of some finished lengths, under both models."""
+    """Some lengths, as the bounds on their mean need them."""
 
-    lengths_h: Lengths
-    exponential: Bounds
-    lognormal: Bounds
+    lengths: Moments = Moments()
+    logs: Moments = Moments()
+    """Of those above 0."""
+    longest_h: float = 0.0
 
     @classmethod
-    def of(cls, lengths_h: Lengths, method: Method) -> "Repairs":
+    def of(cls, lengths_h: Lengths) -> "Repairs":
         if not len(lengths_h):
-            return cls(lengths_h, Bounds(), Bounds())
-        return cls(lengths_h, mean_length(lengths_h, method), lognormal_mean(lengths_h, method))
+            return cls()
+        return cls(Moments.of(lengths_h), Moments.of(np.log(lengths_h[lengths_h > 0])), float(lengths_h.max()))
 
-    def span(self) -> Span:
-        """The wider of the two kinds of bounds, at each end."""
-        exponential, lognormal = self.exponential, self.lognormal
-        longest = None
-        if exponential.upper is not None and lognormal.upper is not None:
-            longest = max(exponential.upper, lognormal.upper)
-        shortest = exponential.lower
+    def plus(self, length_h: float) -> "Repairs":
+        return Repairs(self.lengths.plus(length_h), self.logs.plus(math.log(length_h)), max(self.longest_h, length_h))
+
+    def exponential(self, method: Method) -> Bounds:
+        """If the lengths are all 0, so is the mean, and it has no bounds."""
+        count, mean_h = self.lengths.size, self.lengths.mean
+        return exponential_mean(count * mean_h, count, method) if mean_h or not count else Bounds(value=0.0)
+
+    def lognormal(self, method: Method) -> Bounds:
+        return lognormal_bounds(self.logs, self.lengths.size, method)
+
+    def at_worst_h(self, method: Method) -> float:
+        """The highest of three upper bounds, or infinity. Hall's takes the longest repair twice, as a record is
+        likelier to lack a long repair than to have one too many.
+        """
+        count, mean_h = self.lengths.size, self.lengths.mean
+        if self.logs.size < 1.999 * method.event_size:
+            return math.inf
+        degrees = method.upper_degrees(count)
+        return max(
+            mean_h * degrees / chi_square_low(method.tail, degrees),
+            skewed_upper(self.lengths.plus(self.longest_h), method),
+            (self.lognormal(method).upper or math.inf) if may_be_lognormal(self.logs, method) else 0.0,
+        )
+
+    def at_best_h(self, method: Method) -> float:
+        """The lowest of three lower bounds, or 0."""
+        lowest_h = self.exponential(method).lower or 0.0
+        if self.logs.size < 2:
+            return lowest_h
+        lower_h, _, upper_h = self.lognormal(method)
         # A lognormal that cannot reach the mean that was seen, as with one huge outage, is no excuse for it.
-        fits = lognormal.upper is None or lognormal.upper >= (exponential.value or 0)
-        if shortest is not None and lognormal.lower is not None and fits:
-            shortest = min(shortest, lognormal.lower)
-        return Span(longest, shortest)
+        if lower_h is not None and (upper_h or math.inf) >= self.lengths.mean:
+            lowest_h = min(lowest_h, lower_h)
+        return min(lowest_h, scattered_lower(self.lengths, method))
 
-    def span_with(self, open_h: Lengths, method: Method) -> Span:
-        """The span with open outages taken in at their length so far, where that is worse."""
-        finished = self.span()
-        long_h = open_h[open_h > (self.exponential.value or 0)] if len(open_h) else open_h
-        if not len(long_h):
-            return finished
-        both = Repairs.of(np.concatenate([self.lengths_h, long_h]), method).span()
-        longest = None
-        if finished.pessimistic is not None and both.pessimistic is not None:
-            longest = max(finished.pessimistic, both.pessimistic)
-        return Span(longest, max(finished.optimistic or 0, both.optimistic or 0) or None)
+
+class MeanTime:
+    """The mean of finished lengths as a verdict sees it: open ones are taken in so far, where that is worse."""
+
+    def __init__(self, finished: Repairs, open_h: Lengths, method: Method) -> None:
+        self.finished, self._method, self._readings = finished, method, [finished]
+        if len(open_h) and (long_h := open_h[open_h > finished.lengths.mean].tolist()):
+            self._readings.append(reduce(Repairs.plus, long_h, finished))
+        worst_h = max(repairs.at_worst_h(method) for repairs in self._readings)
+        self.span = Span(doc.finite(worst_h), max(repairs.at_best_h(method) for repairs in self._readings) or None)
+
+    def passing_h(self, limit_h: float) -> float:
+        """The one further length that takes the pessimistic bound past a limit. It is 0 if an ordinary one does."""
+        method, (count, mean_h, _, _) = self._method, self.finished.lengths
+
+        @cache
+        def excess(log_h: float) -> float:
+            length_h = math.exp(log_h)
+            worst_h = max(repairs.plus(length_h).at_worst_h(method) for repairs in self._readings)
+            return math.log(min(worst_h, 1e20) / limit_h)
+
+        if not mean_h or limit_h <= mean_h or excess(math.log(mean_h)) > 0:
+            return 0.0
+        enough = math.log(limit_h * (count + 1) * 2)
+        return math.exp(optimize.brentq(excess, math.log(mean_h), enough, xtol=_PRECISION) + _PRECISION)
 
 
 def judged(required: float, span: Span, at_least: bool, unbounded: str) -> doc.Target:
@@ -88,3 +145,22 @@ def judged(required: float, span: Span, at_least: bool, unbounded: str) -> doc.T
         "optimistic": span.optimistic,
         "reason": reason,
     }
+
+
+def overturnable(target: doc.Target, repairs: int, by_h: Callable[[], float]) -> doc.Target:
+    """Gives a target that is met the one further outage that would undo that. No bound sees a kind of repair that has
+    not happened yet.
+    """
+    if target["verdict"] is doc.Verdict.MET:
+        target["overturned_by_h"] = length_h = by_h()
+        if 0 < repairs < ENOUGH_REPAIRS:
+            outage = f"one further outage of {length(length_h)}" if length_h else "one further failure"
+            target["reason"] += f" It rests on only {repairs} repairs, and {outage} would undo it."
+    return target
+
+
+def held_back(target: doc.Target, pessimistic: float | None, reason: str) -> doc.Target:
+    """A target that is met, but for another reading of the record."""
+    held = target.copy()
+    held.pop("overturned_by_h", None)
+    return held | {"verdict": doc.Verdict.NOT_YET_SHOWN, "pessimistic": pessimistic, "reason": reason}

@@ -7,7 +7,8 @@ import typer
 from fieldrel import documents as doc, service
 from fieldrel.cli.commands import command, group
 from fieldrel.cli.options import AsJson, AskedPage, AskedWindow, AssetFilter, DerivedSite, OpenSite, RowId, Who, Why
-from fieldrel.cli.output import print_json, show, show_page
+from fieldrel.cli.output import plain, print_json, show, show_page
+from fieldrel.errors import first_few
 from fieldrel.present.failures import CORRECTIONS, FAILURES, failure_facts
 
 failures = group("failures", "List failures and correct them.")
@@ -17,12 +18,14 @@ EndedAt = Annotated[str | None, typer.Option("--ended-at", metavar="TIME", help=
 
 
 def say_correction(correction: doc.Correction, as_json: bool) -> None:
+    scope = ", for the whole event" if correction["ruling"] else ""
     if as_json:
         print_json(correction)
     elif correction["withdrawn_at"]:
-        print(f"Correction {correction['id']} is withdrawn.")
+        print(f"Correction {correction['id']} is withdrawn{scope}.")
     else:
-        print(f"Correction {correction['id']} is recorded. `fieldrel failures withdraw {correction['id']}` undoes it.")
+        number = correction["id"]
+        print(f"Correction {number} is recorded{scope}. `fieldrel failures withdraw {number}` undoes it.")
 
 
 @command("list", failures)
@@ -57,10 +60,16 @@ def correct_failure(
     why: Why,
     started_at: Annotated[str | None, _START] = None,
     ended_at: EndedAt = None,
+    whole_event: Annotated[bool, typer.Option("--whole-event", help="Also the failures that began with it.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Dismiss a failure, mark it as planned or as caused from outside, or move its ends."""
-    say_correction(service.correct_failure(site, failure_id, who, kind, why, started_at, ended_at), as_json)
+    made = service.correct_failure(site, failure_id, who, kind, why, started_at, ended_at, whole_event=whole_event)
+    say_correction(made, as_json)
+    if not as_json and kind != "move" and made["failure_id"]:
+        others = service.get_failure(site, made["failure_id"])["began_with"]
+        if counted := [other["asset"] for other in others if other["standing"] is doc.Standing.COUNTED]:
+            print(plain(f"Failures of {first_few(counted)} began with it, and still count. --whole-event covers them."))
 
 
 @command("add", failures)

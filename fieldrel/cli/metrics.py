@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
@@ -15,7 +15,7 @@ from fieldrel.present import Block, Notes, cells, notes_by_name
 from fieldrel.present.failures import down_time, evidence, explanation
 from fieldrel.present.figures import ASSETS, CLASSES, TARGETS, TIME_IN_STATES, other_notes, target_rows
 from fieldrel.present.review import period_blocks, warnings
-from fieldrel.present.systems import SYSTEMS, system_notes
+from fieldrel.present.systems import SYSTEMS, system_notes, unexplained
 from fieldrel.present.zones import ZONES
 from fieldrel.words import clock_time
 
@@ -37,7 +37,8 @@ def metrics(
         print_json(service.closed_metrics(site, window, confidence))
         return
     else:
-        document = doc.document_of(doc.Metrics, service.closed_metrics(site, window, confidence), site.plant.site.zone)
+        stored = cast(dict[str, object], doc.completed(service.closed_metrics(site, window, confidence), doc.Metrics))
+        document = doc.document_of(doc.Metrics, stored, site.plant.site.zone)
         print_blocks(["These are the figures as they were closed."])
     words = service.confidence_words(service.method_of(site.plant, document["confidence"]))
     show(document, as_json, partial(_blocks, confidence=words))
@@ -52,7 +53,7 @@ def _blocks(document: doc.Metrics, confidence: str) -> Iterator[Block]:
     yield opening(document["from"], document["to"], simulated=document["simulated"], more=bounds)
     if not (assets or zones or systems):
         yield "The plant file has no assets, zones or systems yet."
-    yield warnings([document])
+    yield from (warnings([document]), unexplained(document["systems"]))
     yield ASSETS.of(assets.items())
     yield CLASSES.of(pair for pair in classes.items() if pair[1]["assets_in_service"])
     yield TARGETS.of(target_rows(classes))

@@ -84,7 +84,7 @@ def _system_blocks(document: doc.Systems) -> Iterator[Block]:
     systems, confidence = document["systems"], document.get("confidence")
     bounds = f"Under a field figure is its {100 * confidence:g} % interval." if confidence else ""
     yield opening(document.get("from"), document.get("to"), simulated=document["simulated"], more=bounds)
-    yield warnings(systems.values())
+    yield from (present.unexplained(systems), warnings(systems.values()))
     rows = [row for name, views in systems.items() for row in present.view_rows(name, views)]
     yield present.VIEWS.of(rows, empty="The plant file has no systems. Add them under 'systems:'.")
     now = present.NOW.of((name, views["now"]) for name, views in systems.items() if "now" in views)
@@ -94,6 +94,7 @@ def _system_blocks(document: doc.Systems) -> Iterator[Block]:
         if analysis := views.get("analysis"):
             if "field" in views:
                 yield present.CLASS_RATES.of(views["field"]["classes"].items())
+                yield present.JOINT_TRIPS.of(views["field"]["common_causes"])
                 yield present.outage_table(name, views["observed"], _ROWS)
             yield from (*_weak_points(analysis), structure(analysis))
             notes.append((name, analysis["notes"]))

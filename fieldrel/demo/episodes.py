@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from fieldrel.clock import DAY_US, HOUR_US, SECOND_US
+from fieldrel.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
-YEAR_US = 365 * DAY_US
+YEAR_US, WEEK_US = 365 * DAY_US, 7 * DAY_US
+GENERATOR_TEST_US = (5 * DAY_US + 9 * HOUR_US, 5 * DAY_US + 9 * HOUR_US + 30 * MINUTE_US)
+"""When in each week the generators have their test run: a Tuesday morning, as weeks here start on a Thursday."""
 LAST_SERVICE_DAYS_AGO = 172
 """The first of the days on which one unit of each class was serviced."""
 
@@ -53,8 +55,8 @@ _FAMILIES = (
         Mode("Seal leak", "Wear", "Replaced the seal", "Mechanical seal", 2.5, 620),
         Mode("Overload trip", "Worn bearing", "Replaced the bearings", "Bearing set", 3.5, 340),
     )),
-    _Family(GENERATORS, 3, "Generator contractor", (
-        Mode("Fails to start", "Flat starter battery", "Replaced the battery", "Starter battery", 1.0, 390),
+    _Family(GENERATORS, 2, "Generator contractor", (
+        Mode("Fuel leak", "Perished hose", "Replaced the hose", "Fuel hose", 1.0, 120),
         Mode("Low coolant temperature", "Failed jacket heater", "Replaced the heater", "Jacket heater", 2.0, 540),
     )),
     _Family(("GRID",), 2, "Utility", (
@@ -65,6 +67,8 @@ _FAMILIES = (
         Mode("No communication", "Modem locked up", "Replaced the modem", "Modem", 0.6, 280),
     )),
 )  # fmt: skip
+_NO_START = Mode("Fails to start", "Flat starter battery", "Replaced the battery", "Starter battery", 1.0, 390)
+_SURGE = Mode("Rectifier trip", "Surge on the common input", "Reset and inspected", "", 0.2, 0)
 _USUAL_PHASE_H = {"detection": 0.1, "decision": 0.25, "travel": 1.0, "waiting": 1.5, "test": 0.4}
 _LONGEST_PHASE_H = 7.0
 _LABOUR_PER_H = 95
@@ -88,8 +92,8 @@ def _us(hours: float) -> int:
     return round(hours * 3600) * SECOND_US
 
 
-def _failure(chance: random.Random, family: _Family, asset: str, start_us: int) -> Episode:
-    mode = chance.choice(family.modes)
+def _failure(chance: random.Random, family: _Family, asset: str, start_us: int, mode: Mode | None = None) -> Episode:
+    mode = mode or chance.choice(family.modes)
     usual_h = {"repair": mode.repair_h} | ({} if asset == "GRID" else _USUAL_PHASE_H)
     if not mode.parts:
         usual_h.pop("waiting", None)
@@ -127,6 +131,19 @@ def past_year(seed: int, end_us: int) -> list[Episode]:
     first = next(episode for episode in episodes if episode.kind == "failed" and episode.asset in CHILLERS)
     second = chance.choice([chiller for chiller in CHILLERS if chiller != first.asset])
     episodes.append(_failure(chance, _FAMILIES[1], second, first.end_us - _us(0.75)))
+
+    # One joint trip, which stops both UPS paths, and one generator that does not start for its weekly test.
+    surge_us = next(starts)
+    episodes += [_failure(chance, _FAMILIES[0], ups, surge_us, _SURGE) for ups in UPS]
+    tests_us = (start_us // WEEK_US * WEEK_US + GENERATOR_TEST_US[0] for start_us in starts)
+    test_us = next(
+        test_us
+        for test_us in tests_us
+        if end_us - YEAR_US + DAY_US < test_us < end_us - 5 * DAY_US
+        and all(abs(test_us - other.start_us) > DAY_US for other in episodes)
+    )
+    episodes.append(_failure(chance, _FAMILIES[3], chance.choice(GENERATORS), test_us, _NO_START))
+    starts = (start_us for start_us in list(starts) if abs(start_us - test_us) > DAY_US)
 
     lesser: tuple[tuple[Kind, int, float], ...] = (("warning", 12, 1.5), ("blip", 6, 2 / 3600), ("unheard", 3, 5.0))
     for kind, count, hours in lesser:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fieldrel.clock import DAY_US, HOUR_US, iso
-from fieldrel.demo.episodes import YEAR_US, Episode
-from fieldrel.demo.signals import GENERATOR_TEST_US, STOP_TESTS_US, WEEK_US, Value, readings
+from fieldrel.demo.episodes import GENERATOR_TEST_US, WEEK_US, YEAR_US, Episode
+from fieldrel.demo.signals import STOP_TESTS_US, Value, readings
 from fieldrel.plant.assets import PHASES
 
 _ORDER_COLUMNS = (

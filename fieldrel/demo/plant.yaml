@@ -17,6 +17,7 @@ sources:
       ch2.running: {table: coil, address: 1, deadband: 0}
       ch3.running: {table: coil, address: 2, deadband: 0}
       grid.present: {table: coil, address: 3, deadband: 0}
+      gen.start_call: {table: coil, address: 4, deadband: 0, description: The generators are told to start}
       ch1.alarms: {table: holding, address: 0, deadband: 0, description: "Bit 0 service, 1 high pressure, 3 trip"}
       ch2.alarms: {table: holding, address: 1, deadband: 0}
       ch3.alarms: {table: holding, address: 2, deadband: 0}
@@ -88,23 +89,25 @@ assets:
   UPS-A: {class: ups, failed: ups_a.status == "FAULT", maintenance: ups_a.status == "BYPASS", confirm_after: 2s}
   UPS-B: {class: ups, failed: ups_b.status == "FAULT", maintenance: ups_b.status == "BYPASS", confirm_after: 2s}
   GRID: {class: grid, description: The utility's feeder, failed: not grid.present, confirm_after: 2s}
-  # A generator is on standby but for its weekly test and a loss of the mains. Its MTBF counts only those running hours,
-  # so its class is judged on availability.
+  # A generator is on standby but for its weekly test and a loss of the mains. Each of those is a demand to start.
   GEN-1:
     class: generator
     failed: gen1.mode == "FAULT"
     maintenance: gen1.mode == "SERVICE"
     running: gen1.mode == "RUNNING"
+    demand: gen.start_call
   GEN-2:
     class: generator
     failed: gen2.mode == "FAULT"
     maintenance: gen2.mode == "SERVICE"
     running: gen2.mode == "RUNNING"
+    demand: gen.start_call
   GEN-3:
     class: generator
     failed: gen3.mode == "FAULT"
     maintenance: gen3.mode == "SERVICE"
     running: gen3.mode == "RUNNING"
+    demand: gen.start_call
   CH-1:
     class: chiller
     failed: bit(ch1.alarms, 3)
@@ -162,7 +165,9 @@ systems:
     classification: {capacity_classes: [ups, generator, chiller, pump], both_paths_live: true}
   supply:
     description: The grid, backed by the generators
-    parallel: [GRID, generators]
+    standby: [GRID, generators]
+    switch: 99.5%
+    dormant_rate: 0.6/y
   generators:
     description: Three sets of 400 kW, of which two carry the site
     at_least: 2

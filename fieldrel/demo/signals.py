@@ -4,16 +4,13 @@ import math
 from collections.abc import Mapping
 
 from fieldrel.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
-from fieldrel.demo.episodes import CHILLERS, GENERATORS, PUMPS, UPS, Kind
+from fieldrel.demo.episodes import CHILLERS, GENERATOR_TEST_US, GENERATORS, PUMPS, UPS, WEEK_US, Kind
 
-WEEK_US = 7 * DAY_US
 STOP_TESTS_US = tuple((at_us, at_us + 2 * MINUTE_US) for at_us in (10 * HOUR_US, 4 * DAY_US + 10 * HOUR_US))
 """When, in each week that P-1 is the spare, its emergency stop is pressed for a test.
 
 With only one, a test that fell in a network outage or a pump's repair would leave the next one overdue.
 """
-GENERATOR_TEST_US = (5 * DAY_US + 9 * HOUR_US, 5 * DAY_US + 9 * HOUR_US + 30 * MINUTE_US)
-"""When in each week the generators have their test run: a Tuesday morning, as weeks here start on a Thursday."""
 
 _TROPICAL_YEAR_US = 365.2425 * DAY_US
 _WARMEST_US = 205 * DAY_US + 14 * HOUR_US  # an afternoon in late July
@@ -53,6 +50,7 @@ def readings(troubles: Mapping[str, Kind], time_us: int) -> dict[str, Value]:
 
     values: dict[str, Value] = {
         "grid.present": int(mains),
+        "gen.start_call": int(generating),
         "site.load": round(hall_kw * (1.42 + 0.18 * heat), 1),
         "water.supply": round(12 + 0.6 * heat + 5 * shortfall, 2),
         "water.flow": round(len(pumps) * (41 + 2 * _wander(time_us, 3)), 1),

@@ -67,6 +67,8 @@ class Failure:
     gap_since_us: int | None = None
     running_us: int = 0
     """The part in which the rules say that the asset ran."""
+    on_standby: bool = False
+    """Whether it began while the asset waited."""
     parts: list["Failure"] = field(default_factory=list)
     """The failures that joined it."""
 

@@ -39,6 +39,8 @@ class Found:
     blips: list[Span] = field(default_factory=list)
     wake_us: int = END_US
     """When a stretch that is still too young will confirm or restore, if nothing changes."""
+    back_us: int = END_US
+    """Since when an outage that is still open has looked restored."""
 
 
 def _stretches(raw: Steps, end_us: int) -> list[tuple[int, int, int]]:
@@ -81,21 +83,24 @@ def find_outages(raw: Steps, timing: Timing, as_of_us: int, *, resumed: bool = F
                 found.blips.append((start, end))
     if current:
         found.outages.append(current)
+        found.back_us = END_US if back_us is None else back_us
     return found
 
 
-def resume_point(raw: Steps, timing: Timing, before_us: int, avoid: Sequence[Span] = ()) -> int | None:
+def resume_point(
+    raw: Steps, timing: Timing, before_us: int, avoid: Sequence[Span] = (), lead_us: int = 0
+) -> int | None:
     """The latest instant found before `before_us` from which deriving anew gives what deriving from scratch would.
 
     There the subject has been up for longer than it takes to restore, and none of `avoid` (its orders and
-    corrections) touches that time, so nothing earlier bears on anything later.
+    corrections) touches that time, so nothing earlier bears on anything later. No outage begins within `lead_us` of it.
     """
     restore_us = max([timing.restore_us, *(earlier_us for _, _, earlier_us in timing.earlier)])
     for start, end, kind in reversed(_stretches(raw, before_us)):
-        point = min(end, before_us) - 1
+        point = min(end, before_us) - 1 - lead_us
         while kind == _UP and (since := point - restore_us - 1) >= start:
-            in_the_way = [span[0] for span in avoid if overlap_us(span, (since, point + 1)) >= 0]
+            in_the_way = [span[0] for span in avoid if overlap_us(span, (since, point + 1 + lead_us)) >= 0]
             if not in_the_way:
                 return point
-            point = min(in_the_way) - 2
+            point = min(in_the_way) - 2 - lead_us
     return None

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldrel.analytics.events import Events, joint_events
 from fieldrel.analytics.record import Lengths, Record
-from fieldrel.clock import HOUR_US, Window
+from fieldrel.clock import DAY_US, HOUR_US, Window
 from fieldrel.derive.series import Times
 from fieldrel.derive.spans import Span, Steps, extent, merged
+from fieldrel.derive.starts import Starts
 from fieldrel.derive.states import State
 from fieldrel.plant.assets import Phase
 
@@ -34,15 +36,26 @@ class CountedFailures(NamedTuple):
     ends_us: Times
     """One that is open ends at `as_of`."""
     fates: NDArray[np.int32]
+    from_signals: NDArray[np.bool_]
+    on_standby: NDArray[np.bool_]
     phases_h: dict[Phase, Lengths]
     """As its work orders record them, or NaN."""
 
     def take(self, which: NDArray[np.bool_]) -> "CountedFailures":
         phases_h = {phase: hours[which] for phase, hours in self.phases_h.items()}
-        return CountedFailures(self.starts_us[which], self.ends_us[which], self.fates[which], phases_h)
+        return CountedFailures(
+            self.starts_us[which],
+            self.ends_us[which],
+            self.fates[which],
+            self.from_signals[which],
+            self.on_standby[which],
+            phases_h,
+        )
 
 
-NO_FAILURES = CountedFailures(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int32), {})
+NO_FAILURES = CountedFailures(
+    np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, bool), np.empty(0, bool), {}
+)
 
 
 def excluded_hours(down_h: Lengths, phases_h: Mapping[Phase, Lengths], excluded: Collection[Phase]) -> Lengths:
@@ -74,15 +87,16 @@ class Conduct(NamedTuple):
     excluded: Collection[Phase] = ()
     excluded_h: float = 0.0
     """Of the failed time in the window, whenever its outages began."""
+    starts: Starts | None = None
 
     def record(self, lengths_us: Times | None = None) -> Record:
         """`lengths_us` takes the place of the time between the ends of each failure."""
-        times_us, (starts_us, ends_us, fates, phases_h) = self.times_us, self.failures
+        times_us, (starts_us, ends_us, fates, _, on_standby, phases_h) = self.times_us, self.failures
         hours = (ends_us - starts_us if lengths_us is None else lengths_us) / HOUR_US
         restored, is_open = fates == Fate.RESTORED.value, fates == Fate.OPEN.value
         repairs_h = phases_h["repair"][~is_open] if phases_h else np.empty(0)
         since_h = (ends_us[is_open] - self.window.end_us) / HOUR_US
-        failed_h = times_us[State.FAILED] / HOUR_US
+        failed_h, starts = times_us[State.FAILED] / HOUR_US, self.starts or Starts()
         return Record(
             running_h=times_us[State.RUNNING] / HOUR_US,
             standby_h=(times_us[State.STANDBY] + times_us[State.EXTERNAL]) / HOUR_US,
@@ -100,6 +114,11 @@ class Conduct(NamedTuple):
             repairs_h=repairs_h[~np.isnan(repairs_h)],
             ended_later=int(np.count_nonzero(ends_us[~is_open] > self.window.end_us)),
             excluded_in_window_h=min(self.excluded_h, failed_h),
+            standby_failures=int(np.count_nonzero(on_standby)),
+            demand_rules=int(self.starts is not None),
+            demands=starts.demands,
+            failed_starts=starts.failed,
+            demands_left_out=starts.left_out,
         )
 
     def reread(self, states: Steps, paints: Sequence[Paint]) -> Record:
@@ -139,7 +158,7 @@ def _gained_us(before: Steps, after: Steps, state: State, times_us: Times) -> Ti
 
 
 def _with_outages(failures: CountedFailures, added: Sequence[Span]) -> CountedFailures:
-    """Each outage has the fate and the phases of the last failure in it."""
+    """Each outage has the fate, the flags and the phases of the last failure in it."""
     spans = [extent(*pair) for pair in zip(failures.starts_us.tolist(), failures.ends_us.tolist(), strict=True)]
     starts_us, ends_us = np.array(merged([*spans, *added]), dtype=np.int64).T
     order = failures.starts_us.argsort()
@@ -150,4 +169,13 @@ def _with_outages(failures: CountedFailures, added: Sequence[Span]) -> CountedFa
     phases_h = {phase: np.full(len(starts_us), np.nan) for phase in failures.phases_h}
     for phase, hours in failures.phases_h.items():
         phases_h[phase][places] = hours[order]
-    return CountedFailures(starts_us, ends_us, fates, phases_h)
+    flags = np.zeros((2, len(starts_us)), bool)
+    flags[:, places] = failures.from_signals[order], failures.on_standby[order]
+    return CountedFailures(starts_us, ends_us, fates, flags[0], flags[1], phases_h)
+
+
+def events_among(conduct: Sequence[Conduct], chosen: Sequence[NDArray[np.bool_]], within_us: int) -> Events:
+    """Of the `chosen` failures of each asset. A failure's place is among the chosen."""
+    starts_us = [own.failures.starts_us[which] for own, which in zip(conduct, chosen, strict=True)]
+    longest_us = max((sum(own.times_us[: State.OUT_OF_SERVICE]) for own in conduct), default=0)
+    return joint_events(starts_us, longest_us / DAY_US, within_us)

@@ -37,3 +37,6 @@ class State(IntEnum):
     @property
     def term(self) -> doc.AssetState:
         return doc.AssetState[self.name]
+
+
+UNAVAILABLE = (State.FAILED, State.MAINTENANCE, State.EXTERNAL)

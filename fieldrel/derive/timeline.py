@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.clock import BEGINNING_US, END_US
+from fieldrel.clock import BEGINNING_US, END_US, MINUTE_US
+from fieldrel.derive.dependence import rule_external
 from fieldrel.derive.failures import Correction, Failure, Order, assemble
 from fieldrel.derive.outages import Timing, find_outages
 from fieldrel.derive.spans import Span, Steps
 from fieldrel.derive.states import FAULT, Raw, State
+
+RUN_DOWN_US = MINUTE_US
+"""A machine that trips may be seen to stop a little before its fault is seen."""
 
 _STATE_OF_STANDING = {"planned": State.MAINTENANCE, "external": State.EXTERNAL}
 
@@ -36,9 +40,17 @@ class Timeline:
 
 
 def derive_timeline(
-    raw: Steps, life: Life, as_of_us: int, orders: Sequence[Order] = (), corrections: Sequence[Correction] = ()
+    raw: Steps,
+    life: Life,
+    as_of_us: int,
+    orders: Sequence[Order] = (),
+    corrections: Sequence[Correction] = (),
+    stops: Sequence[Span] = (),
 ) -> Timeline:
-    """`raw` starts at `BEGINNING_US`, or at a `resume_point`, and then the result covers only the time from there."""
+    """`raw` starts at `BEGINNING_US`, or at a `resume_point`, and then the result covers only the time from there.
+
+    `stops` are the times in which an asset that it depends on is down.
+    """
     start_us = int(raw.times_us[0])
     resumed = start_us > BEGINNING_US
     claims: list[Order | Correction] = [*orders, *corrections]
@@ -56,11 +68,14 @@ def derive_timeline(
     found = find_outages(raw, life.timing, as_of_us, resumed=resumed)
     failures = assemble(found.outages, orders, corrections, observed_from_us)
     failures = [failure for failure in failures if failure.start_us < as_of_us]
+    stated = {correction.id for correction in corrections if correction.start_us is not None}
+    edges.append(rule_external(failures, stops, life.timing, stated, as_of_us, found.back_us) if stops else END_US)
     days = {order.id: order.span for order in orders if order.kind == "dated"}
     with_parts = [one for failure in failures for one in (failure, *failure.parts)]
     for failure in with_parts:
         _place_in_life(failure, life, as_of_us, observed_from_us, days)
     _measure_signals(with_parts, signals)
+    _mark_standby(failures, signals)
 
     down = [failure for failure in failures if failure.standing not in ("dismissed", "unobserved")]
     layers: list[tuple[Span, int]] = [
@@ -117,3 +132,16 @@ def _measure_signals(failures: list[Failure], raw: Steps) -> None:
         failure.gap_us, failure.running_us = gap_us, running_us
         if failure.end_us is None and raw.codes[-1] == Raw.UNKNOWN:
             failure.gap_since_us = end_us
+
+
+def _mark_standby(failures: list[Failure], raw: Steps) -> None:
+    """A failure began on standby if the asset was so when last seen up, and did not run just before or at its start."""
+    up = np.flatnonzero(raw.codes <= Raw.STANDBY)
+    if not failures or not (raw.codes[up] == Raw.STANDBY).any():
+        return
+    starts_us = np.array([failure.start_us for failure in failures])
+    last = np.append(Raw.RUNNING, raw.codes[up])[raw.times_us[up].searchsorted(starts_us)]
+    around_us = np.array([starts_us - RUN_DOWN_US, starts_us + 1]).T
+    ran_us = np.diff(raw.time_in_us([Raw.RUNNING, Raw.FAULT_RUNNING], around_us)).ravel()
+    for failure, on_standby in zip(failures, ((last == Raw.STANDBY) & (ran_us == 0)).tolist(), strict=True):
+        failure.on_standby = on_standby

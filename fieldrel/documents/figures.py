@@ -52,7 +52,8 @@ class Hours(TypedDict):
 class Target(TypedDict):
     """A verdict, with the two bounds that it rests on. `further_h` without a failure would show an MTBF met.
 
-    Where it is `held_back_by` doubts, the pessimistic bound is that of their reading.
+    Where it is `held_back_by` doubts, the pessimistic bound is that of their reading. One that is met would be
+    `overturned_by_h` of one further outage: 0 means by any failure, and null by no single one.
     """
 
     required: float
@@ -61,6 +62,7 @@ class Target(TypedDict):
     optimistic: float | None
     reason: str
     further_h: NotRequired[float]
+    overturned_by_h: NotRequired[float | None]
     held_back_by: NotRequired[list[DoubtCode]]
 
 
@@ -73,15 +75,30 @@ class Contract(TypedDict):
     availability: Estimate
 
 
+class Starts(TypedDict):
+    """`probability` is the chance that it starts. The demands that are `left_out` are not among `demands`."""
+
+    demands: int
+    failed: int
+    left_out: int
+    probability: Estimate
+
+
 class FieldFigures(Noted):
+    """`events` is `failures`, with those that began together counted once. `starts` needs a `demand` rule."""
+
     hours: Hours
     external_h: float
     failures: int
+    events: int
     open_failures: int
     untimed_failures: int
     blips: int
     coverage: float | None
     mtbf_h: Estimate
+    mtbf_running_h: Estimate
+    mtbf_standby_h: Estimate
+    starts: Starts | None
     mttr_h: Estimate
     mttr_lognormal_h: Estimate
     mrt_h: Estimate
@@ -141,6 +158,10 @@ class ClassFigures(Figures):
 def was_observed(figures: FieldFigures) -> bool:
     """If not, its counts and hours of 0 say nothing: no failure seen is not the same as no failure."""
     return bool(figures["coverage"] or figures["failures"])
+
+
+def mostly_waits(figures: FieldFigures) -> bool:
+    return figures["hours"]["running"] < figures["hours"]["standby"] - figures["external_h"]
 
 
 def failed_h(figures: FieldFigures) -> float | None:

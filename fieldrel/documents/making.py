@@ -4,7 +4,10 @@ import json
 from collections.abc import Callable, Hashable, Mapping
 from datetime import date, datetime, tzinfo
 from functools import cache
-from typing import TypeVar, cast, get_origin
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, cast, get_args, get_origin
+
+from typing_extensions import get_type_hints, is_typeddict
 
 from fieldrel.clock import iso_text, local
 from fieldrel.documents.lists import Page, T, mapped
@@ -43,3 +46,19 @@ def _written(value: object) -> str:
 
 def as_json(document: object, indent: int | None = None) -> str:
     return json.dumps(document, indent=indent, allow_nan=False, default=_written)
+
+
+def completed(stored: object, kind: object) -> object:
+    """A document that an earlier release stored, with the keys that `kind` has gained since. They say nothing."""
+    origin, inner = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        return completed(stored, inner[0]) if stored is not None or NoneType not in inner else None
+    if is_typeddict(kind):
+        given, required = cast(dict[str, object], stored or {}), cast(Any, kind).__required_keys__
+        hints = get_type_hints(kind).items()
+        return {key: completed(given.get(key), hint) for key, hint in hints if key in given or key in required}
+    if origin is dict:
+        return {key: completed(item, inner[1]) for key, item in cast(dict[str, object], stored or {}).items()}
+    if origin is list:
+        return [completed(item, inner[0]) for item in cast(list[object], stored or [])]
+    return 0 if stored is None and kind is int else stored

@@ -39,12 +39,16 @@ class Failure(Outage, OfFormerClass):
 
 
 class Correction(TypedDict):
-    """One of the kind `settle` has the code of its `doubt`, and that doubt's subject as its `asset`."""
+    """One of the kind `settle` has the code of its `doubt`, and that doubt's subject as its `asset`.
+
+    The corrections of one ruling on a whole event have the id of the first as their `ruling`.
+    """
 
     id: int
     asset: str
     kind: str
     doubt: DoubtCode | None
+    ruling: int | None
     who: str
     why: str
     failure_id: int | None
@@ -54,11 +58,18 @@ class Correction(TypedDict):
     withdrawn_at: datetime | None
 
 
+class OtherFailure(TypedDict):
+    id: int
+    asset: str
+    standing: Standing
+
+
 class FailureSheet(Failure):
-    """`part_of` is the outage that it has joined, if it has."""
+    """`part_of` is the outage that it has joined, if it has. `began_with` has the rest of its event in the signals."""
 
     corrections: list[Correction]
     part_of: int | None
+    began_with: list[OtherFailure]
 
 
 class OrderBehind(TypedDict):

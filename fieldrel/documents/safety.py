@@ -28,6 +28,7 @@ class SubsystemLevels(Levels):
     category: str | None
     iso_mttfd_years: float | None
     iso_published_pfhd: float | None
+    iso_safe_pfhd: float | None
     fault_tolerance: int | None
     safe_failure_fraction: float | None
     dc: float | None

@@ -8,6 +8,8 @@ from typing_extensions import TypedDict
 from fieldrel.documents.figures import Doubted, Estimate, Noted, OfSite, Period
 from fieldrel.documents.terms import AssetState, SystemSummary
 
+ASSUMED_BETA = 0.05
+
 SystemState = Literal["up", "down", "unknown"]
 Basis = Literal["design", "field"]
 DrawnKey = Literal["availability", "unavailability", "mtbf_h", "mttr_h"]
@@ -24,8 +26,19 @@ class SystemView(Noted):
     mttr_h: float | None
 
 
+class WithCommonCause(TypedDict):
+    beta: float
+    availability: float
+    unavailability: float
+    down_h_per_year: float
+    mtbf_h: float
+
+
 class RatesView(SystemView):
-    """The diagram solved at some rates. A figure that was simulated has its standard error."""
+    """The diagram solved at some rates. A figure that was simulated has its standard error.
+
+    `with_common_cause` is given where the figures are this good only because failures are taken as independent.
+    """
 
     nines: float | None
     down_h_per_year: float | None
@@ -34,25 +47,51 @@ class RatesView(SystemView):
     availability_at_mission: float | None
     mission_h: float
     standard_errors: dict[str, float]
+    with_common_cause: WithCommonCause | None
 
 
 class ClassRates(TypedDict):
+    """`joint_failures` are those that the system's common causes account for, and that its rates leave out.
+
+    In a standby group, `loaded_per_h` and `dormant_per_h` take the place of `failures_per_h`, where they are given.
+    """
+
     failures: int
+    joint_failures: int
     up_h: float
     x_factor: float | None
     design_failures_per_h: float | None
     failures_per_h: float | None
+    loaded_per_h: float | None
+    dormant_per_h: float | None
+    start_probability: float | None
     design_mttr_h: float | None
     mttr_h: float | None
     unavailability_shift: float | None
 
 
+class SeenCause(TypedDict):
+    """Assets that have failed together, at the rate and for the length that were seen."""
+
+    name: str
+    assets: list[str]
+    events: int
+    failures_per_h: float
+    mttr_h: float
+    unavailability_shift: float | None
+
+
 class FieldView(RatesView):
-    """The `classes` that moved it furthest from the design come first."""
+    """The `classes` that moved it furthest from the design come first.
+
+    `explains_observed` is false where the system was down for longer than these rates can explain.
+    """
 
     intervals: dict[DrawnKey, Estimate]
     draws: int
     classes: dict[str, ClassRates]
+    common_causes: list[SeenCause]
+    explains_observed: bool | None
 
 
 class SystemHours(TypedDict):
@@ -78,7 +117,11 @@ class ObservedView(SystemView):
 
 
 class NowView(Noted):
-    """`redundancy` is how many further failures the system is sure to survive."""
+    """`redundancy` is how many further failures the system is sure to survive.
+
+    `loss_probability` is at design rates. `loss_with_common_cause` is what a common cause of 5 % would make the field
+    one, or failing that the design's. It is given where that is small only because failures are taken as independent.
+    """
 
     state: SystemState
     summary: SystemSummary
@@ -90,6 +133,13 @@ class NowView(Noted):
     new_single_failures: list[str]
     horizon_h: float
     loss_probability: float | None
+    field_loss_probability: float | None
+    loss_with_common_cause: float | None
+
+
+def chance_of_loss(now: NowView) -> float | None:
+    """The plant is judged on its own record, where that gives a figure."""
+    return now["loss_probability"] if now["field_loss_probability"] is None else now["field_loss_probability"]
 
 
 class ListedSystem(NowView):

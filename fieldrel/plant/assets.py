@@ -85,10 +85,16 @@ class AssetRules(Section):
     """How long a fault must last to be a failure."""
     restore_after: Duration = timedelta(0)
     """How long it must be up again to be restored."""
+    demand: RuleText | None = None
+    """True when it is told to start. Each time that it turns true is a demand."""
+    start_within: Duration = Field(timedelta(seconds=30), le=timedelta(days=1))
+    """How soon after a demand `running` must be true."""
+    depends_on: Names = ()
+    """Assets that supply it. A failure that begins while one of them is down has an outside cause."""
 
     @property
     def rules(self) -> tuple[Rule, ...]:
-        return tuple(rule for rule in (self.failed, self.maintenance, self.running) if rule)
+        return tuple(rule for rule in (self.failed, self.maintenance, self.running, self.demand) if rule)
 
     @property
     def points(self) -> frozenset[str]:
@@ -97,6 +103,10 @@ class AssetRules(Section):
     def problems(self, plant: "Plant") -> Iterator[Problem]:
         if self.rules and not self.points:
             yield Problem((), "Its rules read no point. Name a point, or remove the rules and use work orders.")
+        if self.demand and not self.running:
+            yield Problem(("demand",), "'demand' needs a 'running' rule, which shows whether the asset started.")
+        for name in self.depends_on:
+            yield from undefined("asset", name, plant.assets, "depends_on")
 
 
 class EarlierAsset(AssetRules, Until):
@@ -129,6 +139,11 @@ class Asset(AssetRules, Dated):
     @property
     def ever_had_rules(self) -> bool:
         return bool(self.rules) or any(entry.rules for entry in self.earlier)
+
+    @property
+    def suppliers(self) -> list[str]:
+        """The assets that it has ever depended on."""
+        return list(dict.fromkeys(name for own in (*self.earlier, self) for name in own.depends_on))
 
     @property
     def service_life(self) -> Window:

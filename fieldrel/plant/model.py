@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Iterable, Iterator, Mapping
 from datetime import timedelta
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -55,6 +56,8 @@ class Statistics(Section):
     """Whether the record ends at a set time, or on a failure."""
     prior_failures: float = Field(1.0, gt=0)
     """How many failures a design rate is worth when the field updates it."""
+    joint_within: Duration = Field(timedelta(minutes=1), le=timedelta(hours=6))
+    """Failures of different assets that begin within this of each other may be one event."""
 
     def problems(self, plant: "Plant") -> Iterator[Problem]:
         if objection := self.objection_to(self.confidence):
@@ -155,7 +158,20 @@ class Plant(Section):
         """The present name for each former one."""
         return {former: name for name, point in self.points.items() for former in point.formerly}
 
+    def suppliers_first(self) -> list[str]:
+        """The assets, each after those that it depends on."""
+        sorter = TopologicalSorter[str](dict.fromkeys(self.assets, ()))
+        for name, asset in self.assets.items():
+            sorter.add(name, *asset.suppliers)
+        return list(sorter.static_order())
+
     def problems(self, plant: "Plant") -> Iterator[Problem]:
+        try:
+            self.suppliers_first()
+        except CycleError as error:
+            loop = error.args[1][::-1]
+            why = f"'{loop[0]}' depends on itself: {' > '.join(loop)}. Remove one of these."
+            yield Problem(("assets", loop[0], "depends_on"), why)
         for name, asset in self.assets.items():
             for why in _misnamed(name, asset.formerly, self.assets, self.renamed_assets):
                 yield Problem(("assets", name, "formerly"), why)

@@ -6,7 +6,10 @@ from datetime import date, datetime
 from typing import Literal, NamedTuple
 
 from fieldrel import documents as doc
-from fieldrel.words import DASH, clock_time, interval, length, number, percent
+from fieldrel.words import DASH, clock_time, interval, length, long_time, number, odds, percent
+
+EARLY_H = 12
+"""Under this many hours with no failure, it is too early to say."""
 
 Value = str | float | date | None
 Why = str | doc.Noted
@@ -114,22 +117,31 @@ def share(value: float | None, why: Why = "There is no time in this range.", *, 
 
 
 def chance(value: float | None, why: Why) -> Cell:
-    """A small probability, which a percentage would round away."""
-    if value and 1e-12 < value < 0.01:
-        return figure(value, lambda known: f"1 in {number(float(f'{1 / known:.2g}'), 2)}", why)
-    return fraction(value, why)
+    return figure(value, odds, why)
+
+
+def about(hours: float) -> str:
+    return f"about {long_time(hours)}" if long_time(hours).endswith("0 years") else long_time(hours)
+
+
+def too_early(cell: Cell, seen: str) -> Cell:
+    """For a figure of so short a time that it would only mislead. A spreadsheet still gets it."""
+    return replace(cell, text="Too early to say", below=seen, why=None)
 
 
 def bounded(estimate: doc.Estimate, why: str, unit: str = "h") -> Cell:
     """A value over its bounds. A unit of % takes fractions."""
     lower, value, upper = estimate["lower"], estimate["value"], estimate["upper"]
+    after = unit
     if unit == "%":
-        cell, ends, unit = fraction(value, why), interval(lower, upper, percent), ""
+        cell, ends, unit, after = fraction(value, why), interval(lower, upper, percent), "", ""
+    elif unit == "h" and max(lower or 0, value or 0, upper or 0) >= 100_000:
+        cell, ends, after = figure(value, about, why, unit), interval(lower, upper, long_time), ""
     else:
         cell, ends = amount(value, why, unit), interval(lower, upper)
     named = f", {unit}" if unit else ""
     exported = {named: value, f" lower{named}": lower, f" upper{named}": upper}
-    return replace(cell, below=None if ends == DASH else f"{ends} {unit}".strip(), exported=exported)
+    return replace(cell, below=None if ends == DASH else f"{ends} {after}".strip(), exported=exported)
 
 
 def moment(time: datetime | None, why: str = "", *, seconds: bool = False) -> Cell:

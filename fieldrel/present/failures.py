@@ -51,6 +51,8 @@ FAILURES = Table(
 def failure_facts(failure: doc.FailureSheet) -> Facts:
     facts = {heading: cell(failure) for heading, cell in FAILURES.without("Failure").columns.items()}
     facts["Part of"] = failure_link(failure["part_of"])
+    if others := failure["began_with"]:
+        facts["Began together with"] = cells.several(Cell(one["asset"], failure_link(one["id"]).link) for one in others)
     if failure["corrected"]:
         facts["First found from"] = cells.moment(failure["found_started_at"], seconds=True)
         facts["First found to"] = cells.moment(failure["found_ended_at"], seconds=True)
@@ -58,7 +60,9 @@ def failure_facts(failure: doc.FailureSheet) -> Facts:
 
 
 _CORRECTIONS: Columns[doc.Correction] = {
-    "Correction": lambda made: Cell(f"{made['id']}: {made['kind']}").over(made["doubt"] and made["doubt"].label),
+    "Correction": lambda made: Cell(f"{made['id']}: {made['kind']}").over(
+        made["doubt"] and made["doubt"].label, "whole event" if made["ruling"] else None
+    ),
     "Failure": lambda made: failure_link(made["failure_id"]),
     "Asset": lambda made: cells.named("asset", made["asset"]),
     "Why": lambda made: made["why"],

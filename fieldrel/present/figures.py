@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fieldrel import documents as doc
 from fieldrel.present import Cell, Columns, Content, Link, Table, Value, by_name, cells
 from fieldrel.present.review import doubt_marks
-from fieldrel.words import length, number, percent, requirement
+from fieldrel.words import DASH, length, number, percent, plural, requirement
 
 _UNSEEN = "It was not observed in this range."
 _NEEDS: dict[doc.TargetKey, str] = {
@@ -20,16 +20,60 @@ _NEEDS: dict[doc.TargetKey, str] = {
 }
 
 
+def _unless_early(figures: doc.FieldFigures, cell: Cell) -> Cell:
+    """A short time without a failure shows nothing, however many nines it gives."""
+    hours, lower = figures["hours"], figures["availability"]["lower"]
+    up_h = hours["running"] + hours["standby"]
+    if not up_h or figures["failures"] or hours["failed"] or (up_h >= cells.EARLY_H and (lower or 1) >= 0.5):
+        return cell
+    return cells.too_early(cell, f"no failure in {length(up_h)}")
+
+
 def estimate(figures: doc.FieldFigures, key: doc.TargetKey, instead: doc.Estimate | None = None) -> Cell:
     why = _NEEDS[key] if doc.was_observed(figures) else _UNSEEN
     cell = cells.bounded(instead or figures[key], why, "%" if key == "availability" else "h")
-    mostly_waits = 0 < figures["hours"]["running"] < figures["hours"]["standby"]
-    return cell.over("running hours only") if key == "mtbf_h" and mostly_waits else cell
+    if key == "mtbf_h" and doc.mostly_waits(figures) and figures["hours"]["running"]:
+        cell = cell.over("all failures, running hours only")
+    return _unless_early(figures, cell) if key in ("mtbf_h", "availability") else cell
+
+
+def _mtbf(figures: doc.FieldFigures) -> Cell:
+    """Equipment that waits leads with its failures on standby."""
+    plain = estimate(figures, "mtbf_h")
+    if not doc.mostly_waits(figures) or figures["mtbf_standby_h"]["lower"] is None:
+        return plain
+    standby, running = cells.bounded(figures["mtbf_standby_h"], ""), cells.bounded(figures["mtbf_running_h"], "")
+    exported = dict(plain.values)
+    for state, cell in ((" on standby", standby), (" running", running)):
+        exported |= {state + suffix: value for suffix, value in cell.values.items()}
+    text, bounds = (standby.below, None) if standby.text == DASH else (standby.text, standby.below)
+    runs = running.below if running.text == DASH else running.text
+    overall = plain.text != DASH and "mtbf_h" in figures["targets"]
+    cell = Cell(f"{text} on standby", kind="number", exported=exported)
+    return _unless_early(
+        figures, cell.over(bounds, runs and f"{runs} running", f"{plain.text} for the target" if overall else None)
+    )
+
+
+def _starts(figures: doc.FieldFigures) -> Content:
+    if not (starts := figures["starts"]):
+        return None
+    cell = cells.bounded(starts["probability"], "It had no demand in this range.", "%")
+    cell = replace(cell, exported={**cell.values, ": demands": starts["demands"], ": failed": starts["failed"]})
+    if not (demands := starts["demands"]):
+        return cell
+    return replace(cell, text=f"{demands - starts['failed']:,} of {demands:,}")
+
+
+def _operational(figures: doc.FieldFigures) -> Cell:
+    cell = cells.fraction(figures["operational_availability"], figures)
+    return cell if figures["hours"]["maintenance"] else _unless_early(figures, cell)
 
 
 def _failures(figures: doc.FieldFigures) -> Cell:
+    events = f"in {plural(figures['events'], 'event')}" if 0 < figures["events"] < figures["failures"] else None
     still_open = f"{figures['open_failures']:,} open" if figures["open_failures"] else None
-    return cells.count(figures["failures"] if doc.was_observed(figures) else None, _UNSEEN).over(still_open)
+    return cells.count(figures["failures"] if doc.was_observed(figures) else None, _UNSEEN).over(events, still_open)
 
 
 def _hours(hours: float | None, why: str = "") -> Cell:
@@ -50,11 +94,12 @@ def coverage(known: float | None, unknown_h: float | None = None) -> Cell:
 
 FIGURES: Columns[doc.FieldFigures] = {
     "Failures": _failures,
-    "MTBF": lambda figures: estimate(figures, "mtbf_h"),
+    "Starts": _starts,
+    "MTBF": _mtbf,
     "MTTR": lambda figures: estimate(figures, "mttr_h"),
     "MRT": lambda figures: estimate(figures, "mrt_h"),
     "Availability": lambda figures: estimate(figures, "availability"),
-    "Operational availability": lambda figures: cells.fraction(figures["operational_availability"], figures),
+    "Operational availability": _operational,
     "Coverage": lambda figures: coverage(figures["coverage"], figures["hours"]["unknown"]),
 }
 """An entry here is a column of every table of assets or classes, and a tile on their pages."""
@@ -80,9 +125,11 @@ def _figure_columns(kind: str) -> Columns[tuple[str, doc.Figures]]:
     return {**columns, **{heading: linked(cell) for heading, cell in FIGURES.items()}}
 
 
-ASSETS = Table[tuple[str, doc.Figures]]("assets", "Assets", _figure_columns("asset"), optional=("Doubts", "MRT"))
+ASSETS = Table[tuple[str, doc.Figures]](
+    "assets", "Assets", _figure_columns("asset"), optional=("Doubts", "Starts", "MRT")
+)
 CLASSES = Table[tuple[str, doc.ClassFigures]](
-    "classes", "Classes", _figure_columns("class"), optional=("Doubts", "MRT")
+    "classes", "Classes", _figure_columns("class"), optional=("Doubts", "Starts", "MRT")
 ).adding({"Assets in service": lambda pair: cells.count(pair[1]["assets_in_service"])}, at=1)
 TIME_IN_STATES = Table("hours", "Time in each state", by_name("Name", HOURS))
 

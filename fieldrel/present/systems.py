@@ -1,6 +1,7 @@
 """A system now, and its figures by design, from the field and as observed."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Final, NamedTuple
 
@@ -10,7 +11,7 @@ from fieldrel.errors import first_few
 from fieldrel.present import Cell, Columns, Content, Notes, Table, by_name, cells, notes_by_name
 from fieldrel.present.blocks import of_part
 from fieldrel.present.review import doubt_marks
-from fieldrel.words import length
+from fieldrel.words import length, odds, percent
 
 system_name = partial(cells.named, "system")
 
@@ -30,13 +31,28 @@ def _why_no_margin(now: doc.NowView) -> str:
     return "It is down." if now["state"] == "down" else cells.reasons(now)
 
 
+_IF_COMMON = f"with {100 * doc.ASSUMED_BETA:g} % common cause"
+_UNEXPLAINED = "better than what happened"
+
+
+def _loss(now: doc.NowView) -> Cell:
+    """It leads with the field's. A spreadsheet has the design's first."""
+    design, field, common = now["loss_probability"], now["field_loss_probability"], now["loss_with_common_cause"]
+    cell = replace(cells.chance(doc.chance_of_loss(now), now), exported={"": design, " at field rates": field})
+    if cell.why or now["state"] == "down":
+        return cell
+    return cell.over(
+        f"in {now['horizon_h']:,g} h, at {'design' if field is None else 'field'} rates",
+        f"{odds(design)} by design" if design and field and odds(design) != odds(field) else None,
+        f"{odds(common)} {_IF_COMMON}" if common else None,
+    )
+
+
 CONDITION: Columns[doc.NowView] = {
     "State": system_badge,
     "Failures it survives": lambda now: cells.count(now["redundancy"], _why_no_margin(now)),
     "By design": lambda now: cells.count(now["design_redundancy"], now),
-    "Chance of loss": lambda now: cells.chance(now["loss_probability"], now).over(
-        None if now["loss_probability"] is None else f"in {now['horizon_h']:,g} h"
-    ),
+    "Chance of loss": _loss,
     "Assets down": lambda now: cells.assets(now["down"]) if now["down"] else None,
     "Assets unknown": lambda now: cells.assets(now["unknown"]) if now["unknown"] else None,
     "Stopped by any one of": lambda now: cells.assets(now["single_failures"]) if now["single_failures"] else None,
@@ -87,11 +103,33 @@ def _drawn(row: ViewRow, key: doc.DrawnKey, unit: str) -> Cell:
     ends: doc.Estimate = (
         row.field["intervals"][key] if row.field else {"lower": None, "value": row.view[key], "upper": None}
     )
-    return cells.bounded(ends, why, unit).over(_simulated(row, key))
+    cell = cells.bounded(ends, why, unit).over(_simulated(row, key))
+    return _qualified(row, cell) if key == "availability" else cell
+
+
+def _qualified(row: ViewRow, cell: Cell) -> Cell:
+    """An availability, with what speaks against it."""
+    if (
+        row.observed
+        and (hours := row.observed["hours"])
+        and row.view["availability"] == 1
+        and hours["up"] < cells.EARLY_H
+    ):
+        return cells.too_early(cell, f"up for {length(hours['up'])}")
+    if row.field and row.field["explains_observed"] is False:
+        cell = replace(cell, below=None).over(_UNEXPLAINED, cell.below)
+    common = row.rates and row.rates["with_common_cause"]
+    return cell.over(f"{percent(common['availability'])} {_IF_COMMON}" if common else None)
+
+
+def _a_year(hours: float) -> str:
+    return "under 1 s" if 0 < hours < 1 / 3600 else length(hours)
 
 
 def _down_a_year(row: ViewRow) -> Cell:
-    return cells.span(row.view["unavailability"] and row.view["unavailability"] * YEAR_H, row.view)
+    down, common = row.view["unavailability"], row.rates and row.rates["with_common_cause"]
+    cell = cells.figure(down and down * YEAR_H, _a_year, row.view, "h")
+    return cell.over(f"{_a_year(common['down_h_per_year'])} {_IF_COMMON}" if common else None)
 
 
 def _lasts(row: ViewRow) -> Content:
@@ -103,10 +141,16 @@ def _lasts(row: ViewRow) -> Content:
 
 
 def _mover(row: ViewRow) -> Content:
-    for name, rates in row.field["classes"].items() if row.field else ():
-        if shift := rates["unavailability_shift"]:
-            return f"{name} ({'worse' if shift > 0 else 'better'})"
-    return None
+    if not row.field:
+        return None
+    shifts = [(rates["unavailability_shift"] or 0, name) for name, rates in row.field["classes"].items()]
+    shifts += [(cause["unavailability_shift"] or 0, cause["name"]) for cause in row.field["common_causes"]]
+    shift, name = max(shifts, key=lambda pair: abs(pair[0]), default=(0, ""))
+    return f"{name} ({'worse' if shift > 0 else 'better'})" if shift else None
+
+
+def _availability(row: ViewRow) -> Cell:
+    return _qualified(row, cells.fraction(row.view["availability"], row.view))
 
 
 _OBSERVED: Columns[doc.ObservedView] = {
@@ -138,9 +182,9 @@ VIEWS = Table(
 _SUMMARY: Columns[doc.SystemFigures] = {
     "Doubts": doubt_marks,
     "At the end": lambda system: system_badge(system["now"]),
-    "Design": lambda system: cells.fraction(system["design"]["availability"], system["design"]),
-    "Field": lambda system: cells.fraction(system["field"]["availability"], system["field"]),
-    "Observed": lambda system: cells.fraction(system["observed"]["availability"], system["observed"]),
+    "Design": lambda system: _availability(ViewRow("", "", system["design"], system["design"])),
+    "Field": lambda system: _availability(ViewRow("", "", system["field"], system["field"], system["field"])),
+    "Observed": lambda system: _availability(ViewRow("", "", system["observed"], observed=system["observed"])),
     **of_part(_OBSERVED, lambda system: system["observed"]),
 }
 SYSTEMS = Table(
@@ -152,6 +196,13 @@ SYSTEMS = Table(
 )
 
 
+def unexplained(systems: Mapping[str, doc.SystemViews | doc.SystemFigures]) -> Notes:
+    """To stand above the figures."""
+    fields = {name: field for name, views in systems.items() if (field := views.get("field"))}
+    lines = notes_by_name((name, own["notes"][:1]) for name, own in fields.items() if own["explains_observed"] is False)
+    return Notes(lines, "Worse than the field view explains", warning=True)
+
+
 def system_notes(systems: Mapping[str, doc.SystemFigures]) -> list[str]:
     views: Final = ("design", "field", "observed", "now")
     return notes_by_name((name, system[view]["notes"]) for name, system in systems.items() for view in views)
@@ -161,19 +212,29 @@ def _yearly(per_h: float | None) -> Cell:
     return cells.amount(per_h and per_h * YEAR_H, "It has no failure rate.")
 
 
-def _shift(rates: doc.ClassRates) -> Cell:
+def _shift(rates: doc.ClassRates | doc.SeenCause) -> Cell:
     def write(hours: float) -> str:
-        return f"{length(abs(hours))} {'more' if hours > 0 else 'less'}" if hours else "No change"
+        return f"{_a_year(abs(hours))} {'more' if hours > 0 else 'less'}" if hours else "No change"
 
     shift = rates["unavailability_shift"]
     return cells.figure(shift and shift * YEAR_H, write, "There is no design or field availability to compare.", "h")
 
 
+def _field_rate(rates: doc.ClassRates) -> Cell:
+    loaded, dormant, starts = rates["loaded_per_h"], rates["dormant_per_h"], rates["start_probability"]
+    return _yearly(rates["failures_per_h"]).over(
+        None if loaded is None else f"{_yearly(loaded).text} loaded, {_yearly(dormant).text} waiting",
+        None if starts is None else f"{percent(starts)} of starts work",
+    )
+
+
 _CLASS_RATES: Columns[doc.ClassRates] = {
-    "Failures": lambda rates: cells.count(rates["failures"] if rates["failures"] or rates["up_h"] else None),
+    "Failures": lambda rates: cells.count(rates["failures"] if rates["failures"] or rates["up_h"] else None).over(
+        f"{rates['joint_failures']:,} in joint trips" if rates["joint_failures"] else None
+    ),
     "Up": lambda rates: cells.span(rates["up_h"] or None, "It was not seen up in this range."),
     "Design, a year": lambda rates: _yearly(rates["design_failures_per_h"]),
-    "Field, a year": lambda rates: _yearly(rates["failures_per_h"]),
+    "Field, a year": _field_rate,
     "Design MTTR": lambda rates: cells.amount(rates["design_mttr_h"], "It has no design MTTR.", "h"),
     "Field MTTR": lambda rates: cells.amount(rates["mttr_h"], "It has no MTTR.", "h"),
     "System down a year": _shift,
@@ -184,6 +245,15 @@ CLASS_RATES = Table(
     by_name("Class", _CLASS_RATES, partial(cells.named, "class")),
     note="Field figures lie between the design and the record",
 )
+
+_JOINT_TRIPS: Columns[doc.SeenCause] = {
+    "Assets": lambda cause: cells.assets(cause["assets"]),
+    "Events": lambda cause: cells.count(cause["events"]),
+    "A year": lambda cause: _yearly(cause["failures_per_h"]),
+    "Mean length": lambda cause: cells.span(cause["mttr_h"]),
+    "System down a year": _shift,
+}
+JOINT_TRIPS = Table("joint", "Assets that failed together", _JOINT_TRIPS, note="Common causes in the field view")
 
 _OUTAGES: Columns[doc.SystemOutage] = {
     "Began": lambda outage: cells.moment(outage["from"], seconds=True),

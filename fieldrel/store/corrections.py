@@ -39,8 +39,16 @@ def insert_correction(
     return int(one(cursor)[0])
 
 
-def withdraw(connection: Connection, correction_id: int) -> None:
-    connection.execute("UPDATE corrections SET withdrawn_at = now() WHERE id = %s", [correction_id])
+def tie_together(connection: Connection, ids: Sequence[int]) -> None:
+    """Makes them one ruling."""
+    connection.execute("UPDATE corrections SET ruling = %s WHERE id = ANY(%s)", [ids[0], list(ids)])
+
+
+def withdraw(connection: Connection, correction_id: int) -> list[tuple[int, str]]:
+    """With the rest of its ruling. Returns the id and the asset of each."""
+    query = """UPDATE corrections SET withdrawn_at = now()
+               WHERE id = %(id)s OR ruling = (SELECT ruling FROM corrections WHERE id = %(id)s) RETURNING id, asset"""
+    return sorted(connection.execute(query, {"id": correction_id}))
 
 
 def find_correction(connection: Connection, correction_id: int, zone: tzinfo) -> doc.Correction | None:

@@ -12,9 +12,10 @@ from fieldrel.store.database import Connection
 _HISTORY = timedelta(days=7)
 
 _COLUMNS = (
-    "found_started_at, found_ended_at, started_at, ended_at, origin, standing, timed, gap_us, gap_since, running_us"
+    "found_started_at, found_ended_at, started_at, ended_at, origin, standing, timed, gap_us, gap_since, running_us, "
+    "on_standby"
 )
-_TYPES = ("timestamptz",) * 4 + ("text", "text", "boolean", "bigint", "timestamptz", "bigint")
+_TYPES = ("timestamptz",) * 4 + ("text", "text", "boolean", "bigint", "timestamptz", "bigint", "boolean")
 _ARRAYS = ", ".join(f"%b::{name}[]" for name in _TYPES)
 _PROPOSED = ", ".join(f"excluded.{name}" for name in _COLUMNS.split(", "))
 _NEEDS_ORDER = "f.origin <> 'order' AND f.standing IN ('counted', 'start_unknown', 'burn_in')"
@@ -23,7 +24,7 @@ _NEEDS_ORDER = "f.origin <> 'order' AND f.standing IN ('counted', 'start_unknown
 def _row(failure: Failure) -> tuple[object, ...]:
     times = (failure.found_start_us, failure.found_end_us, failure.start_us, failure.end_us)
     rest = (failure.origin, failure.standing, failure.timed, failure.gap_us, from_us_or_none(failure.gap_since_us))
-    return *map(from_us_or_none, times), *rest, failure.running_us
+    return *map(from_us_or_none, times), *rest, failure.running_us, failure.on_standby
 
 
 def replace_failures(

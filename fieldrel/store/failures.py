@@ -1,7 +1,7 @@
 """Reading failures, by the calendar and on the clock of running hours."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,7 @@ class FailureRow(NamedTuple):
         return self.gap_us + (0 if self.gap_since is None else as_of_us - to_us(self.gap_since))
 
 
+_LARGEST_EVENT = 10_000
 _FAILURE = f"SELECT {', '.join(FailureRow._fields)} FROM failures"
 _LISTED = """*, ARRAY(SELECT id FROM work_orders WHERE failure_id = failures.id ORDER BY id) AS order_ids,
     (SELECT min(failure_mode) FROM work_orders
@@ -78,6 +79,19 @@ def outage_of_part(connection: Connection, part: FailureRow) -> int | None:
                ORDER BY found_started_at DESC LIMIT 1"""
     row = connection.execute(query, [part.asset, part.found_started_at, part.found_ended_at]).fetchone()
     return row[0] if row else None
+
+
+def began_with(connection: Connection, failure: FailureRow, within_us: int) -> list[FailureRow]:
+    """The failures of other assets that the signals begin in one chain with it, oldest first."""
+    query = f"{_FAILURE} WHERE origin = 'signal' AND standing <> 'joined' AND started_at BETWEEN %s AND %s"
+    within, found = timedelta(microseconds=within_us), [failure]
+    while failure.origin == "signal":
+        reach = [found[0].started_at - within, found[-1].started_at + within]
+        rows = [FailureRow(*row) for row in connection.execute(f"{query} ORDER BY started_at, id", reach)]
+        if len(rows) <= len(found) or len(rows) > _LARGEST_EVENT:
+            break
+        found = rows
+    return [other for other in found if other.asset != failure.asset]
 
 
 def is_open_in_signals(connection: Connection, failure: FailureRow) -> bool:
@@ -130,7 +144,8 @@ def counted_failures(
     cursor = array_cursor(connection)
     values = {"assets": list(assets), "start": window.start, "end": window.end}
     rows = cursor.execute(
-        f"""SELECT asset, array_agg(id), array_agg(started_at), array_agg({END_SO_FAR}), array_agg({_FATE})
+        f"""SELECT asset, array_agg(id), array_agg(started_at), array_agg({END_SO_FAR}),
+                   array_agg({_FATE} + 4 * (origin = 'signal')::integer + 8 * on_standby::integer)
             FROM failures WHERE asset = ANY(%(assets)b::text[]) AND standing = 'counted'
                                 AND started_at >= %(start)s AND started_at < %(end)s
             GROUP BY asset""",
@@ -153,8 +168,10 @@ def counted_failures(
     ends = np.cumsum([len(row[1]) for row in rows[:-1]], dtype=np.int64)
     longest = [np.split(_longest(ids, order_ids, hours), ends) for hours in recorded]
     return {
-        asset: CountedFailures(starts_us, ends_us, fates, dict(zip(wanted, own, strict=True)))
-        for (asset, _, starts_us, ends_us, fates), *own in zip(rows, *longest, strict=True)
+        asset: CountedFailures(
+            starts_us, ends_us, bits & 3, bits & 4 > 0, bits >= 8, dict(zip(wanted, own, strict=True))
+        )
+        for (asset, _, starts_us, ends_us, bits), *own in zip(rows, *longest, strict=True)
     }
 
 
@@ -276,3 +293,10 @@ def failure_facts(connection: Connection, window: Window, assets: Collection[str
         FailureFacts(asset, to_us(start), age_h, down_h, Fate(fate), mode, cost, tuple(phases_h))
         for asset, start, age_h, down_h, fate, mode, cost, *phases_h in rows.fetchall()
     ]
+
+
+def failure_marks(connection: Connection) -> tuple[int, int]:
+    """Two numbers that are quick to read, and change when a failure begins or ends."""
+    query = "SELECT coalesce(max(id), 0), (SELECT count(*) FROM failures WHERE ended_at IS NULL) FROM failures"
+    newest, still_open = one(connection.execute(query))
+    return newest, still_open

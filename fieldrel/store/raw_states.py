@@ -1,6 +1,6 @@
 """The stored raw states of assets and alarms: one row for each change, and unknown before the first."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -87,3 +87,11 @@ def raw_changes(connection: Connection, asset: str, window: Window, most: int) -
         {"asset": asset, "start": window.start, "end": window.end, "most": most},
     ).fetchall()
     return [(to_us(time), code) for time, code, _ in rows], rows[0][2] if rows else 0
+
+
+def demand_states(connection: Connection, windows: Mapping[str, Window]) -> dict[str, Steps]:
+    """Of the assets whose demands have been derived."""
+    query = "SELECT name, id FROM subjects WHERE kind = 'demand' AND name = ANY(%b::text[])"
+    ids: dict[str, int] = dict(connection.execute(query, [list(windows)]).fetchall())
+    found = read_raw(connection, [(id_, windows[name]) for name, id_ in ids.items()])
+    return {name: steps for name, (_, steps) in zip(ids, found, strict=True)}

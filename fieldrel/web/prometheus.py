@@ -20,6 +20,7 @@ _HELP = {
     "system_state": "1 for the system's present state.",
     "zone_state": "1 for the zone's present state.",
     "system_redundancy": "Further failures that the system is sure to survive.",
+    "system_loss_ratio": "The chance of losing the system within its horizon, at design and at field rates.",
     "zone_temperature_celsius": "The zone's present temperature.",
     "source_healthy": "1 while the source delivers fresh readings.",
     "source_lag_seconds": "From a reading to the database.",
@@ -28,6 +29,9 @@ _HELP = {
     "open_failures": "Counted failures that are not restored.",
     "coverage_ratio": "The share of all history that is not unknown.",
     "mtbf_seconds": "Mean running time between failures in all history, with its bounds.",
+    "mtbf_running_seconds": "Running time for each failure that began running, of equipment that also waits.",
+    "mtbf_standby_seconds": "Time on standby for each failure that began there, with its bounds.",
+    "start_ratio": "The chance of starting on demand in all history, with its bounds.",
     "mttr_seconds": "Mean time to restoration in all history, with its bounds.",
     "availability_ratio": "Availability in all history, with its bounds.",
     "target_verdict": "1 for the present verdict on a class's target.",
@@ -71,6 +75,8 @@ def _add_present(figures: _Figures, now: doc.PublishedNow) -> None:
     for name, system in now.get("system", {}).items():
         figures.add_state("system", name, system["state"], get_args(doc.SystemState))
         figures.add("system_redundancy", system["redundancy"], system=name)
+        figures.add("system_loss_ratio", system["loss_probability"], system=name, rates="design")
+        figures.add("system_loss_ratio", system.get("field_loss_probability"), system=name, rates="field")
     for name, zone in now.get("zone", {}).items():
         figures.add_state("zone", name, zone["state"], doc.ZoneState)
         figures.add("zone_temperature_celsius", zone["temperature_c"], zone=name)
@@ -88,6 +94,11 @@ def _add_history(figures: _Figures, history: doc.PublishedFigures) -> None:
                 figures.add("open_failures", own["open_failures"], kind=kind, name=name)
             figures.add("coverage_ratio", own["coverage"], kind=kind, name=name)
             figures.add_bounds("mtbf_seconds", own["mtbf_h"], 3600, kind=kind, name=name)
+            if own.get("mtbf_standby_h", {}).get("lower"):  # an earlier release may have published it
+                figures.add_bounds("mtbf_running_seconds", own["mtbf_running_h"], 3600, kind=kind, name=name)
+                figures.add_bounds("mtbf_standby_seconds", own["mtbf_standby_h"], 3600, kind=kind, name=name)
+            if starts := own.get("starts"):
+                figures.add_bounds("start_ratio", starts["probability"], 1, kind=kind, name=name)
             figures.add_bounds("mttr_seconds", own["mttr_h"], 3600, kind=kind, name=name)
             figures.add_bounds("availability_ratio", own["availability"], 1, kind=kind, name=name)
     for name, own in history.get("class", {}).items():

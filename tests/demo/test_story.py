@@ -5,9 +5,9 @@ from itertools import combinations, islice
 import pytest
 
 from fieldrel.clock import DAY_US, HOUR_US, SECOND_US
-from fieldrel.demo.episodes import CHILLERS, FAULT_TARGETS, YEAR_US, past_year, script
+from fieldrel.demo.episodes import CHILLERS, FAULT_TARGETS, WEEK_US, YEAR_US, past_year, script
 from fieldrel.demo.folder import demo_folder
-from fieldrel.demo.signals import STOP_TESTS_US, WEEK_US, readings
+from fieldrel.demo.signals import STOP_TESTS_US, readings
 from fieldrel.errors import FieldrelError
 from fieldrel.plant.loading import load_plant
 

@@ -28,6 +28,8 @@ ASHRAE_TABLE = (
     XRow(30.0, 1.19, 1.42, 1.63),
     XRow(32.5, 1.27, 1.48, 1.69),
     XRow(35.0, 1.35, 1.55, 1.74),
+    # The Green Grid (2017) quotes ASHRAE's average at 45 degC. Its bounds here keep their ratios to it at 35 degC.
+    XRow(45.0, 1.76 * 1.35 / 1.55, 1.76, 1.76 * 1.74 / 1.55),
 )
 # Keeps a reading that is on a boundary but for the rounding of its unit on the cooler side of it.
 ROUNDING_K = 1e-4
@@ -99,10 +101,16 @@ def x_figures(exposure: Exposure, table: Sequence[XRow], base_failures_per_year:
     }
 
 
-def x_notes(figures: doc.XFigures, table: Sequence[XRow]) -> list[str]:
-    if not figures["hours_above_table"]:
-        return []
-    return [
-        f"{figures['hours_above_table']:,.2f} h were above {table[-1].inlet_c:g} °C, where the X-factor table ends. "
-        "Its last value is held there, which understates the risk."
-    ]
+def x_notes(exposure: Exposure, table: Sequence[XRow]) -> list[str]:
+    notes, confirmed_c = [], ASHRAE_TABLE[-2].inlet_c
+    if table is ASHRAE_TABLE and (hot_h := exposure.hours_above(confirmed_c)):
+        notes.append(
+            f"{hot_h:,.2f} h were above {confirmed_c:g} °C, the last confirmed row of the X-factor table. From there "
+            "it runs straight to an average quoted at second hand for 45 °C, with bounds that are estimated."
+        )
+    if above_h := exposure.hours_above(table[-1].inlet_c):
+        notes.append(
+            f"{above_h:,.2f} h were above {table[-1].inlet_c:g} °C, where the X-factor table ends. "
+            "Its last value is held there, which understates the risk."
+        )
+    return notes

@@ -9,7 +9,17 @@ from typing import NamedTuple
 
 from fieldrel.analytics.rbd.bdd import DOWN, UP, Bdd, Budget
 from fieldrel.analytics.rbd.circuit import FIRST_LEAF, Circuit
-from fieldrel.analytics.rbd.structure import Block, CommonCause, DiagramError, Group, Network, Standby, distances, walk
+from fieldrel.analytics.rbd.structure import (
+    Block,
+    CommonCause,
+    DiagramError,
+    Group,
+    Network,
+    SeenCause,
+    Standby,
+    distances,
+    walk,
+)
 
 
 class Gate(NamedTuple):
@@ -33,10 +43,14 @@ class Logic:
         self._numbers: dict[Block, int] = {name: number for number, name in enumerate(self.names)}
         if len(self._numbers) < len(self.names):
             raise DiagramError("A common cause has the name of a unit or of another common cause. Rename it.")
+        grouped: set[str] = set()
         for cause in self.causes:
-            for name in dict.fromkeys(name for name in cause.units if name in present):
-                if self._numbers[name] in self.gates:
+            members = dict.fromkeys(name for name in cause.units if name in present)
+            for name in () if isinstance(cause, SeenCause) else members:
+                if name in grouped:
                     raise DiagramError(f"'{name}' is in two common-cause groups. Keep it in one.")
+                grouped.add(name)
+            for name in members:
                 self._numbers[name] = self.add(Gate(1, [self._numbers[name], self._numbers[cause.name]]))
         self.root = self._number(structure)
 

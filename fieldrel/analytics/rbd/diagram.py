@@ -271,6 +271,11 @@ class Diagram:
         weights = circuit.birnbaum([FAILED if name in out else SOUND for name in self._logic.names])
         return [name for name, weight in zip(self.units, weights, strict=False) if weight and name not in out]
 
+    def chance_down(self, chances: Mapping[str, Number]) -> Number:
+        """With some units down by these chances, and the rest up. A standby group counts as k of n."""
+        downs = [chances.get(name, 0.0) for name in self._logic.names]
+        return self._static.flow([Flow(1 - down, down) for down in downs]).down
+
     def down_bits(self, down: Mapping[str, int]) -> int:
         """Many states at once: bit i of each unit's number, and of the result, says that it is down in state i."""
         return self._static.down_bits([down.get(name, 0) for name in self._logic.names])

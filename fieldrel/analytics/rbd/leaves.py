@@ -12,7 +12,7 @@ from fieldrel.analytics.rbd.circuit import Flow
 from fieldrel.analytics.rbd.markov import Chain
 from fieldrel.analytics.rbd.simulation import Simulation
 from fieldrel.analytics.rbd.standby import Move, Situation, StandbyModule
-from fieldrel.analytics.rbd.structure import CommonCause, DiagramError, Number, RecordedUnit, Unit
+from fieldrel.analytics.rbd.structure import CommonCause, DiagramError, Number, RecordedUnit, SeenCause, Unit
 
 SOUND, FAILED = Flow(1.0, 0.0), Flow(0.0, 1.0)
 _LOST = Situation((), (), True)
@@ -43,7 +43,7 @@ def with_causes(units: Mapping[str, Unit], causes: Sequence[CommonCause]) -> Map
     if not causes:
         return units
     split = dict(units)
-    for cause in causes:
+    for cause in (cause for cause in causes if not isinstance(cause, SeenCause)):
         members = {name: units[name] for name in cause.units if name in units}
         rates = [unit.failures_per_h for unit in members.values() if unit.failures_per_h is not None]
         if not rates or any(unit.unavailability is not None or unit.count > 1 for unit in members.values()):
@@ -89,6 +89,12 @@ def _waiting_per_h(unit: Unit | None) -> Number:
     return unit.waiting_per_h if isinstance(unit, RecordedUnit) else 0.0
 
 
+def _dormant_per_h(unit: Unit, of_group: float) -> Number:
+    if isinstance(unit, RecordedUnit) and unit.waiting_is_seen:
+        return unit.waiting_per_h
+    return np.maximum(of_group, _waiting_per_h(unit))
+
+
 class StandbyLeaf:
     """A standby module as one block. Each answer comes with a standard error, which is None where it is exact."""
 
@@ -99,24 +105,34 @@ class StandbyLeaf:
     def _ageing(self, units: Mapping[str, Unit]) -> frozenset[str]:
         return frozenset(name for name in self.module.names if np.any(_waiting_per_h(units.get(name))))
 
+    def _misses(self, units: Mapping[str, Unit]) -> list[Number]:
+        """For each standby group, the chance that a changeover fails."""
+        return [
+            units[group.changeover].unavailability if group.changeover in units else 1 - group.switch
+            for group in self.module.groups
+        ]
+
+    def _fallible(self, units: Mapping[str, Unit]) -> tuple[bool, ...]:
+        return tuple(bool(np.any(chance)) for chance in self._misses(units))
+
     def _moves(
         self, units: Mapping[str, Unit], down: Collection[str], repairs: bool
     ) -> Callable[[Situation], Iterable[Move]]:
         counts = [units[name].count if name in units else 1 for name in self.module.names]
-        ageing = self._ageing(units)
+        ageing, fallible = self._ageing(units), self._fallible(units)
 
         def moves(now: Situation) -> Iterable[Move]:
             if repairs:
-                return self.module.moves(now, counts, down, ageing, repairs=True)
+                return self.module.moves(now, counts, down, ageing, fallible, repairs=True)
             # With no repairs, what is down stays down, and all such states are one.
-            onward = () if now.down else self.module.moves(now, counts, down, ageing, repairs=False)
+            onward = () if now.down else self.module.moves(now, counts, down, ageing, fallible, repairs=False)
             return (move._replace(to=_LOST) if move.to.down else move for move in onward)
 
         return moves
 
     def chain(self, units: Mapping[str, Unit], down: Collection[str], *, repairs: bool) -> Chain:
         shape = ((name in down, name in units and units[name].count) for name in self.module.names)
-        key = (repairs, self._ageing(units), *shape)
+        key = (repairs, self._ageing(units), self._fallible(units), *shape)
         if (chain := self._chains.get(key)) is None:
             if len(self._chains) >= _MOST_CHAINS_KEPT:
                 self._chains = {}
@@ -131,7 +147,8 @@ class StandbyLeaf:
         return [
             *(unit.failures_per_h for unit in members),
             *(1 / unit.mttr_h if repairs else 0.0 for unit in members),
-            *(np.maximum(rate, _waiting_per_h(unit)) for rate in self.module.dormant_rates for unit in members),
+            *(_dormant_per_h(unit, rate) for rate in self.module.dormant_rates for unit in members),
+            *(chance for miss in self._misses(units) for chance in (1 - miss, miss)),
         ]
 
     def steady(self, units: Mapping[str, Unit], down: Collection[str]) -> tuple[Flow, float | None]:

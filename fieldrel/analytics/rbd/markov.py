@@ -21,13 +21,13 @@ class Chain:
 
     def __init__(self, start: Situation, moves: Callable[[Situation], Iterable[Move]]) -> None:
         states, numbers = [start], {start: 0}
-        self._moves: list[tuple[int, int, int, float]] = []
+        self._moves: list[tuple[int, int, Move]] = []
         for origin, state in enumerate(states):
             for move in moves(state):
                 if move.to not in numbers:
                     numbers[move.to] = len(states)
                     states.append(move.to)
-                self._moves.append((origin, numbers[move.to], move.source, move.times))
+                self._moves.append((origin, numbers[move.to], move))
             if len(states) > MOST_STATES:
                 break
         self.size = len(states)
@@ -37,8 +37,8 @@ class Chain:
     def _rates(self, rates: Matrix) -> Matrix:
         """For each column of `rates`, the matrix of rates from state to state, with nothing on its diagonal."""
         matrix = np.zeros((rates.shape[1], self.size, self.size))
-        for origin, target, index, times in self._moves:
-            matrix[:, origin, target] += times * rates[index]
+        for origin, target, move in self._moves:
+            matrix[:, origin, target] += move.rate(rates)
         return matrix
 
     def _flow(self, chances: Matrix, matrix: Matrix) -> Matrix:

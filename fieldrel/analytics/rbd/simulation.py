@@ -66,9 +66,9 @@ class Simulation:
                 "or use 'at_least', which takes its spares as running."
             )
         if state not in self._known:
-            moves = [move for move in self._moves(state) if self._rates[move.source]]
+            moves = [move for move in self._moves(state) if move.rate(self._rates)]
             self._listed += len(moves)
-            rates = [move.times * self._rates[move.source] for move in moves]
+            rates = [move.rate(self._rates) for move in moves]
             total = sum(rates)
             natural = [rate / total for rate in rates]
             biased = natural if state.down else _biased(moves, natural)

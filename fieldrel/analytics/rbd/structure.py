@@ -57,6 +57,8 @@ class RecordedUnit(Unit):
 
     waiting_per_h: Number = 0.0
     """It takes the place of a standby group's dormant rate, where it is the higher."""
+    waiting_is_seen: bool = False
+    """The record tells waiting from running. The failure rate is then the loaded one, and `waiting_per_h` holds."""
 
 
 def _within(value: Number, lowest: float, highest: float) -> bool:
@@ -82,6 +84,16 @@ class CommonCause:
     def __post_init__(self) -> None:
         if not 0 <= self.beta <= 1 or len(set(self.units)) < 2:
             raise DiagramError(f"The common cause '{self.name}' needs two or more units and a beta from 0 to 1.")
+
+
+@dataclass(frozen=True)
+class SeenCause(CommonCause):
+    """An event that has failed these units together. It has a `Unit` under its name, and takes nothing from theirs.
+
+    A unit may have several such causes, as in Marshall and Olkin's model of shocks.
+    """
+
+    beta: float = 0.0
 
 
 class Group:
@@ -161,6 +173,11 @@ class Standby(Group):
             raise DiagramError("A standby group's switch is from 0 to 1, and its dormant rate is zero or more.")
         self.switch = switch
         self.dormant_per_h = dormant_per_h
+
+    @property
+    def changeover(self) -> str:
+        """A `Unit` of this name, with an `unavailability`, takes the place of `switch`."""
+        return f"changeover {id(self)}"
 
 
 class Network(Group):

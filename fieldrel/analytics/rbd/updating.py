@@ -12,13 +12,15 @@ class Evidence(NamedTuple):
 
     events: float
     hours: float
+    event_size: float = 1.0
+    """Where events come several at once, both are divided by this for the draws."""
 
     @property
     def per_h(self) -> float:
         return self.events / self.hours
 
     def draw(self, random: np.random.Generator, draws: int) -> Number:
-        return random.gamma(self.events, 1 / self.hours, draws)
+        return random.gamma(self.events / self.event_size, self.event_size / self.hours, draws)
 
 
 def updated(design_per_h: float | None, worth: float, events: int, hours: float) -> Evidence | None:

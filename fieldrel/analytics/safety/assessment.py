@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fieldrel import documents as doc
 from fieldrel.analytics.safety import formulas, levels
 from fieldrel.analytics.safety.formulas import Channel
-from fieldrel.analytics.safety.iso import iso_result
+from fieldrel.analytics.safety.iso import iso_result, on_the_safe_side
 from fieldrel.analytics.safety.subsystem import DAILY_H, TIMELY_TESTS, RatedSubsystem, Subsystem, in_series
 from fieldrel.clock import YEAR_H
 
@@ -95,6 +95,7 @@ def _built(subsystem: Subsystem, duty: Duty) -> doc.SubsystemLevels:
     sil_cap = levels.sil_cap(sff, fault_tolerance, subsystem.well_tried)
     return {
         **_levels(pfhd, pfd_avg, sil_cap, iso.pl, notes + iso_notes, duty),
+        "iso_safe_pfhd": iso.safe_pfhd,
         "category": iso.category,
         "iso_mttfd_years": iso.mttfd_years,
         "iso_published_pfhd": iso.published_pfhd,
@@ -121,6 +122,7 @@ def _rated(subsystem: RatedSubsystem, duty: Duty) -> doc.SubsystemLevels:
     return {
         **doc.blank(doc.SubsystemLevels),
         **_levels(pfhd, pfd_avg, sil, levels.lowest((levels.pl_of(subsystem.pfhd), pl)), notes, duty),
+        "iso_safe_pfhd": subsystem.pfhd,
     }
 
 
@@ -162,7 +164,9 @@ def assess(subsystems: Mapping[str, Subsystem | RatedSubsystem], duty: Duty) -> 
         "markov": sum(one["pfhd"]["markov"] for one in each.values()),
         "iso_13849": _total([one["pfhd"]["iso_13849"] for one in each.values()]),
     }
-    pl = None if pfhd["iso_13849"] is None else levels.pl_of(pfhd["iso_13849"])
+    sums = pfhd["iso_13849"], _total([one["iso_safe_pfhd"] for one in each.values()])
+    pls = [one["pl"] for one in each.values()]
+    by_table, pl = (levels.lowest((None if total is None else levels.pl_of(total), *pls)) for total in sums)
     pfd_avg = _total([one["pfd_avg"] for one in each.values()])
     notes = [NOTICE]
     if duty.low_demand:
@@ -170,7 +174,8 @@ def assess(subsystems: Mapping[str, Subsystem | RatedSubsystem], duty: Duty) -> 
             "At low demand the SIL follows from PFDavg. PFHD and PL assume a demand at least yearly, and the "
             "cap on a subsystem built of parts is still IEC 62061's, which ends at SIL 3."
         )
-    pl = levels.lowest((pl, *(one["pl"] for one in each.values())))
+    elif pl != by_table:
+        notes.append(on_the_safe_side(by_table, "the sum takes the worse case of each unconfirmed row and penalty"))
     sil_cap = levels.lowest(one["sil_cap"] for one in each.values())
     whole = _levels(pfhd, pfd_avg and min(pfd_avg, 1), sil_cap, pl, notes, duty)
     return {**whole, "low_demand": duty.low_demand, "subsystems": each}

@@ -1,6 +1,7 @@
 """ISO 13849-1: the category, and a PFHD computed by the Markov model on the assumptions of the standard's table."""
 
 from bisect import bisect_right
+from functools import partial
 from typing import NamedTuple
 
 from fieldrel.analytics.safety import formulas
@@ -13,6 +14,9 @@ _MISSION_H = 20 * YEAR_H
 _BETA = 0.02
 _TRTE = formulas.share_tested_first(TIMELY_TESTS, 1)
 _FEWEST_TESTS = 25
+_FEW_TESTS_PENALTY = 1.1
+_CONFIRMED_YEARS = (3, 16, 30, 100, 110)
+"""The rows that Crippa prints, and those at which a category begins."""
 _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
 _ROWS_YEARS = [*(step / 10 for step in _E24 if step >= 30), *(step * scale for scale in (1, 10, 100) for step in _E24)]
 
@@ -42,6 +46,8 @@ class IsoResult(NamedTuple):
     published_pfhd: float | None = None
     """For comparison, where the row is the one of 100 years."""
     pl: str | None = None
+    safe_pfhd: float | None = None
+    """With what is unconfirmed of the table taken on the safe side. The PL follows from this."""
 
 
 def iso_row(
@@ -61,7 +67,7 @@ def iso_row(
         model = formulas.markov_1oo2d_simplified if test_h > DAILY_H else formulas.markov_1oo2d
         pfhd = model(channel, channel, max(beta, _BETA), _MISSION_H, test_h)
     published = rules.published_at_100_years[covered - rules.coverage_classes[0]] if row_years == 100 else None
-    return IsoResult(category, row_years, pfhd, published, lowest((pl_of(pfhd), rules.best_pl)))
+    return IsoResult(category, row_years, pfhd, published, lowest((pl_of(pfhd), rules.best_pl)), pfhd)
 
 
 def iso_result(subsystem: Subsystem, trte: float) -> tuple[IsoResult, list[str]]:
@@ -90,4 +96,20 @@ def iso_result(subsystem: Subsystem, trte: float) -> tuple[IsoResult, list[str]]
         notes.append(
             "Category 2 assumes 100 tests for each demand. The PFHD here uses the lower ratio, outside the table."
         )
-    return iso_row(category, years, dc, beta=subsystem.beta, trte=trte, test_h=subsystem.test_h), notes
+    row_at = partial(iso_row, category, dc=dc, beta=subsystem.beta, trte=trte, test_h=subsystem.test_h)
+    row, unconfirmed = row_at(years), []
+    safe_pfhd = row.pfhd
+    assert row.mttfd_years and safe_pfhd
+    if row.mttfd_years not in _CONFIRMED_YEARS:
+        safe_pfhd = row_at(_ROWS_YEARS[_ROWS_YEARS.index(row.mttfd_years) - 1]).pfhd or safe_pfhd
+        unconfirmed.append(f"the table's row of {row.mttfd_years:g} years is unconfirmed, so the row below is taken")
+    if category == "2" and not has_tests_per_demand(trte, TIMELY_TESTS):
+        safe_pfhd *= _FEW_TESTS_PENALTY
+        unconfirmed.append("the penalty for under 100 tests a demand is unconfirmed, so a further 10 % is added")
+    if (pl := lowest((row.pl, pl_of(safe_pfhd)))) != row.pl:
+        notes.append(on_the_safe_side(row.pl, " and ".join(unconfirmed)))
+    return row._replace(pl=pl, safe_pfhd=safe_pfhd), notes
+
+
+def on_the_safe_side(pl: str | None, why: str) -> str:
+    return f"The PL is on the safe side: {why}. ISO 13849-1's own table may give PL {pl}."

@@ -8,7 +8,7 @@ from fieldrel.clock import Window, local
 from fieldrel.present import Facts, Heading, Notes, cells, notes_by_name
 from fieldrel.present.figures import ASSETS, CLASSES, TIME_IN_STATES, coverage, other_notes
 from fieldrel.present.review import warnings
-from fieldrel.present.systems import SYSTEMS, outage_table, system_notes
+from fieldrel.present.systems import SYSTEMS, outage_table, system_notes, unexplained
 from fieldrel.present.zones import ZONES
 from fieldrel.reports.document import BarChart, Part, Report, Request
 from fieldrel.reports.wording import largest, method_words, period
@@ -60,7 +60,7 @@ def _summary(totals: doc.PlantTotals) -> list[Part]:
 
 
 def _systems(systems: Mapping[str, doc.SystemFigures]) -> Iterator[Part]:
-    yield from (Heading("Systems"), SYSTEMS.of(systems.items()), Notes(system_notes(systems)))
+    yield from (Heading("Systems"), unexplained(systems), SYSTEMS.of(systems.items()), Notes(system_notes(systems)))
     for name, system in systems.items():
         yield replace(outage_table(name, system["observed"]), title=f"Outages of {name}", empty="")
 

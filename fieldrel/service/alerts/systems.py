@@ -8,9 +8,11 @@ from fieldrel.derive.states import State
 from fieldrel.errors import first_few
 from fieldrel.service.alerts.episodes import Episodes
 from fieldrel.service.pipeline.tick import Tick
+from fieldrel.service.systems.field import present_fields
 from fieldrel.service.systems.model import Scheme
 from fieldrel.service.systems.now import Condition, asset_states, assets_of, condition_of, now_view
 from fieldrel.store.timelines import states_at
+from fieldrel.words import odds
 
 
 def watch_systems(tick: Tick, episodes: Episodes, news_us: Mapping[str, int]) -> None:
@@ -34,7 +36,9 @@ def watch_systems(tick: Tick, episodes: Episodes, news_us: Mapping[str, int]) ->
                 # Whoever began work after the failure chose to give up what that takes.
                 out = {name for name in scheme.assets if name in condition.down and work_us.get(name, 0) <= last_us}
                 time_us = max((news_us[name] for name in causes if name in news_us), default=None)
-                _raise(episodes, scheme, condition, out, causes, time_us or tick.as_of_us, fresh=time_us is not None)
+                _raise(
+                    tick, episodes, scheme, condition, out, causes, time_us or tick.as_of_us, fresh=time_us is not None
+                )
 
 
 def _clear(tick: Tick, episodes: Episodes, schemes: Sequence[Scheme], condition: Condition) -> None:
@@ -52,6 +56,7 @@ def _clear(tick: Tick, episodes: Episodes, schemes: Sequence[Scheme], condition:
 
 
 def _raise(
+    tick: Tick,
     episodes: Episodes,
     scheme: Scheme,
     condition: Condition,
@@ -88,4 +93,7 @@ def _raise(
         else:
             lost = f"{'has' if sure else 'may have'} lost redundancy"
             text = f"System {name} {lost}. {lacks} It now depends on {first_few(view['new_single_failures'])}."
+            field = present_fields(tick.connection, tick.memory.model, in_haste=True)[name]
+            if loss := field.now_view(condition)["field_loss_probability"]:
+                text += f" At field rates, the chance of losing it within {view['horizon_h']:,g} h is {odds(loss)}."
         episodes.begin("redundancy", name, "critical", time_us, text)

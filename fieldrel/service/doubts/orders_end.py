@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from fieldrel import documents as doc
-from fieldrel.analytics.coincidence import UNLIKELY
+from fieldrel.analytics.events import UNLIKELY
 from fieldrel.clock import BEGINNING_US, HOUR_US, Window
 from fieldrel.derive.readings import Paint
 from fieldrel.derive.spans import Span

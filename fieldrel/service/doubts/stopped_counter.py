@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from fieldrel import documents as doc
-from fieldrel.analytics.coincidence import UNLIKELY
+from fieldrel.analytics.events import UNLIKELY
 from fieldrel.clock import HOUR_US
 from fieldrel.derive.states import State
 from fieldrel.plant.safety import SafetyFunction

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from fieldrel import documents as doc
 from fieldrel.analytics.record import Record, pooled
+from fieldrel.analytics.verdicts import held_back
 from fieldrel.clock import Window
 from fieldrel.derive.readings import Conduct, Paint
 from fieldrel.derive.states import State
@@ -43,7 +45,8 @@ class OtherReadings:
                 painted[asset] = Window(min(edges_us), max(edges_us))
         self._states = states_in(connection, painted) if painted else {}
 
-    def record(self, subject: Subject, assets: Collection[str], doubts: Sequence[Doubt]) -> Record:
+    def record(self, subject: Subject, assets: Collection[str], first: Record, doubts: Sequence[Doubt]) -> Record:
+        """`first` is the record of `assets` as it stands."""
         paints = _paints(doubts)
         record = pooled(
             [
@@ -51,6 +54,7 @@ class OtherReadings:
                 for name in assets
             ]
         )
+        record = replace(record, event_sizes=first.event_sizes)
         for doubt in doubts:
             if doubt.reread_class and subject.kind == "class":
                 record = doubt.reread_class(record)
@@ -68,11 +72,9 @@ def _supposing(doubts: Iterable[Doubt]) -> str:
 
 
 def _held_back(target: doc.Target, other: doc.Target | None, doubts: Sequence[Doubt]) -> doc.Target:
-    held = target.copy()
-    held["verdict"], held["pessimistic"] = doc.Verdict.NOT_YET_SHOWN, other["pessimistic"] if other else None
-    held["reason"] = f"The record as it stands meets it, but it is not shown if {_supposing(doubts)}."
-    held["held_back_by"] = list(dict.fromkeys(doubt.code for doubt in doubts))
-    return held
+    reason = f"The record as it stands meets it, but it is not shown if {_supposing(doubts)}."
+    held = held_back(target, other["pessimistic"] if other else None, reason)
+    return held | {"held_back_by": list(dict.fromkeys(doubt.code for doubt in doubts))}
 
 
 def under_both_readings(

@@ -108,7 +108,8 @@ def _explained(
         orders = [
             doc.document_of(doc.OrderBehind, vars(one), zone) for one in every_order if one.failure_id == failure.id
         ]
-        reasons = _reasons(plant, failure, window, orders)
+        own_corrections = [made for made in corrections if made["failure_id"] == failure.id]
+        reasons = _reasons(plant, failure, window, orders, any(made["kind"] == "external" for made in own_corrections))
         if moments and to_us(failure.found_started_at) < derived.expired_to_us:
             reasons.append("Its samples have expired. The states are kept as they were derived.")
         documents.append(
@@ -126,7 +127,7 @@ def _explained(
                 "counted": failure.standing == "counted" and failure.started_at >= window.start,
                 "reasons": reasons,
                 "orders": orders,
-                "corrections": [made for made in corrections if made["failure_id"] == failure.id],
+                "corrections": own_corrections,
                 "moments": moments,
                 "moments_left_out": max(0, changes - 2 * most),
             }
@@ -142,7 +143,9 @@ def _lasting(duration: timedelta) -> str:
     return f" for at least {seconds:g} s" if seconds else ""
 
 
-def _reasons(plant: Plant, failure: FailureRow, window: Window, orders: Sequence[doc.OrderBehind]) -> list[str]:
+def _reasons(
+    plant: Plant, failure: FailureRow, window: Window, orders: Sequence[doc.OrderBehind], ruled_external: bool
+) -> list[str]:
     settings, zone = _rules_of(plant, failure), plant.site.zone
     if failure.origin == "signal":
         rule = f"The rule '{settings.failed.text}'" if settings.failed else "Its rule"
@@ -159,11 +162,15 @@ def _reasons(plant: Plant, failure: FailureRow, window: Window, orders: Sequence
     else:
         reasons = ["It was added by a correction."]
     if (failure.started_at, failure.ended_at) != (failure.found_started_at, failure.found_ended_at):
-        reasons.append("Its ends differ from those first found, through a correction, a work order or retirement.")
+        reasons.append(
+            "Its ends differ from those first found, through a correction, a work order, retirement or `depends_on`."
+        )
     if failure.standing == "counted" and failure.started_at < window.start:
         reasons.append("It began before the window, so here it is down time but no counted failure.")
     else:
         reasons.append(doc.Standing(failure.standing).meaning)
+    if failure.standing == doc.Standing.EXTERNAL and not ruled_external:
+        reasons.append(f"It began while an asset that it depends on was down: {' or '.join(settings.depends_on)}.")
     if failure.ended_at is None:
         reasons.append("It is still open, so it stays out of MTTR.")
     elif failure.never_restored:
@@ -239,24 +246,32 @@ def _h(hours: float) -> str:
 
 
 def _mean(name: str, total_h: float, count: int, bounds: doc.Estimate, of: str, method: Method) -> list[str]:
-    lines = []
+    lines, each = [], f" / {method.event_size:.4g} to an event" if method.event_size > 1 else ""
     if bounds["value"] is not None:
         lines.append(f"{name} = {_h(total_h)} / {count:,} {of} = {_h(bounds['value'])}")
     for end, bound, quantile, p, degrees in (
         ("lower", bounds["lower"], chi_square_high, 1 - method.tail, method.lower_degrees(count)),
-        ("upper", bounds["upper"], chi_square_low, method.tail, 2 * count),
+        ("upper", bounds["upper"], chi_square_low, method.tail, method.upper_degrees(count)),
     ):
         if bound is not None:
             lines.append(
-                f"{name} {end} bound = 2 × {_h(total_h)} / {number(quantile(method.tail, degrees), 5)} = "
-                f"{_h(bound)}, from chi-square({p:.10g}; {degrees:,})"
+                f"{name} {end} bound = 2 × {_h(total_h)}{each} / {number(quantile(method.tail, degrees), 5)} = "
+                f"{_h(bound)}, from chi-square({p:.10g}; {round(degrees, 2):,.10g})"
             )
     return lines
 
 
 def workings(record: Record, figures: doc.FieldFigures, method: Method) -> list[str]:
     """One line for each figure that exists."""
+    method = method.allowing_for(record)
     lines = _mean("MTBF", record.running_h, record.failures, figures["mtbf_h"], "counted", method)
+    if record.running_h < record.waiting_h:
+        waiting, running = record.standby_failures, record.failures - record.standby_failures
+        lines += _mean("MTBF on standby", record.waiting_h, waiting, figures["mtbf_standby_h"], "begun so", method)
+        lines += _mean("MTBF running", record.running_h, running, figures["mtbf_running_h"], "begun so", method)
+    if (starts := figures["starts"]) and (demands := starts["demands"]):
+        chance = percent(starts["probability"]["value"])
+        lines.append(f"Starts = {demands - starts['failed']:,} started / {demands:,} demands = {chance}")
     restorations_h, repairs_h = record.restorations_h, record.repairs_h
     lines += _mean("MTTR", float(restorations_h.sum()), len(restorations_h), figures["mttr_h"], "finished", method)
     lines += _mean("MRT", float(repairs_h.sum()), len(repairs_h), figures["mrt_h"], "recorded", method)

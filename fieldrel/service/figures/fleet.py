@@ -1,20 +1,19 @@
 """The figures of assets and classes. Every command, page and report gets them here, so all give the same answer."""
 
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from functools import partial
 from typing import NamedTuple
 
 from fieldrel import documents as doc
 from fieldrel.analytics.field import Method, Requirements, field_figures
-from fieldrel.analytics.record import Record, pooled
 from fieldrel.clock import Window
 from fieldrel.plant.assets import Targets
 from fieldrel.plant.model import Plant
 from fieldrel.service.doubts.doubt import Subject
 from fieldrel.service.doubts.finding import Doubts
 from fieldrel.service.doubts.verdicts import OtherReadings, under_both_readings
-from fieldrel.service.figures.records import asset_conduct
+from fieldrel.service.figures.records import Records
 from fieldrel.service.figures.scope import known_window, method_of
 from fieldrel.service.site import Site
 from fieldrel.store.audit import last_entry_id
@@ -24,20 +23,16 @@ from fieldrel.store.derivation import derived_window
 _KEPT_PER_COST, _LONGEST_KEPT_S = 30, 15.0
 
 
-class Fleet:
+class Fleet(Records):
     """Some assets in a window that does not pass `as_of`. Figures are worked out only for those that are asked for."""
 
     def __init__(
         self, connection: Connection, plant: Plant, window: Window, assets: Collection[str], method: Method
     ) -> None:
-        self.plant, self.window, self.method = plant, window, method
-        conduct = asset_conduct(connection, plant, window, assets)
-        self.records = {name: own.record() for name, own in conduct.items()}
-        self.members: dict[str, list[str]] = {name: [] for name in plant.classes}
-        for name in self.records:
-            self.members[plant.assets[name].class_].append(name)
-        self.doubts = Doubts(connection, plant, window, conduct)
-        self._readings = OtherReadings(connection, plant, conduct, self.records, self.doubts.found)
+        super().__init__(connection, plant, window, assets)
+        self.method = method
+        self.doubts = Doubts(connection, plant, window, self.conduct)
+        self._readings = OtherReadings(connection, plant, self.conduct, self.records, self.doubts.found)
 
     @classmethod
     def of(cls, site: Site, window: Window, assets: Collection[str]) -> "Fleet":
@@ -45,10 +40,6 @@ class Fleet:
         plant = site.plant
         with site.database.snapshot() as connection:
             return cls(connection, plant, known_window(connection, window, assets), assets, method_of(plant))
-
-    def record(self, assets: Iterable[str]) -> Record:
-        records = [self.records[name] for name in assets]
-        return records[0] if len(records) == 1 else pooled(records)
 
     def of_asset(self, name: str) -> doc.Figures:
         return self._figures(Subject("asset", name), self.plant.assets[name].class_, [name])
@@ -62,10 +53,12 @@ class Fleet:
         targets, design = self.plant.classes[class_name].targets, self.plant.classes[class_name].design
         requirements = Requirements(targets.mtbf, targets.mttr, targets.mrt, targets.availability)
         figures_of = partial(field_figures, method=self.method, requirements=requirements, design_mttr_h=design.mttr_h)
-        figures = figures_of(self.record(assets))
+        figures = figures_of(record := self.record(assets))
         if doubts := self.doubts.bearing_on(subject):
             figures["targets"] = under_both_readings(
-                figures["targets"], doubts, lambda read: figures_of(self._readings.record(subject, assets, read))
+                figures["targets"],
+                doubts,
+                lambda read: figures_of(self._readings.record(subject, assets, record, read)),
             )
             first_of_kind = {doubt.code: doubt.message for doubt in reversed(doubts)}
             figures["notes"][:0] = reversed(first_of_kind.values())

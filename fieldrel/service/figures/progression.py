@@ -7,7 +7,8 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import numpy as np
 
 from fieldrel import documents as doc
-from fieldrel.analytics.bounds import Method, exponential_mean, mean_length
+from fieldrel.analytics.bounds import Method, exponential_mean
+from fieldrel.analytics.verdicts import Repairs
 from fieldrel.clock import Window, to_us
 from fieldrel.errors import FieldrelError, likely_fix
 from fieldrel.service.figures.fleet import Fleet
@@ -75,7 +76,7 @@ def progression(
 def progression_of(
     connection: Connection, fleet: Fleet, assets: Collection[str], period: doc.CalendarUnit | None = None
 ) -> doc.Progression:
-    plant, window, method = fleet.plant, fleet.window, fleet.method
+    plant, window, method = fleet.plant, fleet.window, fleet.method.allowing_for(fleet.record(assets))
     if period is None:
         fitting = [one for one, hours in _HOURS.items() if window.hours <= _USUAL_PERIODS * hours]
         period = fitting[0] if fitting else "year"
@@ -119,5 +120,5 @@ def _figures(running_h: float, failures: int, lengths_h: list[float], method: Me
         "running_h": running_h,
         "failures": failures,
         "mtbf_h": exponential_mean(running_h, failures, method).as_dict(),
-        "mttr_h": mean_length(np.array(lengths_h), method).as_dict(),
+        "mttr_h": Repairs.of(np.array(lengths_h)).exponential(method).as_dict(),
     }

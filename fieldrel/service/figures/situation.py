@@ -34,7 +34,7 @@ def situation(site: Site) -> doc.Situation:
             "since": local(since_us, zone),
             "hours": None if since_us is None else (as_of_us - since_us) / HOUR_US,
             "effects": (own := effects.get(name, {})),
-            "at_stake": sum(systems[system]["loss_probability"] or 0 for names in own.values() for system in names),
+            "at_stake": sum(doc.chance_of_loss(systems[system]) or 0 for names in own.values() for system in names),
         }
         for name, (state, since_us) in stored.items()
     }

@@ -11,7 +11,7 @@ from fieldrel.analytics.bounds import Method, lognormal_mean
 from fieldrel.analytics.constant_rate import rate_tests
 from fieldrel.analytics.distributions import Lognormal, weighted_chance
 from fieldrel.analytics.pareto import Incident, bad_actors, pareto
-from fieldrel.analytics.record import Lengths, Record, pooled
+from fieldrel.analytics.record import Lengths, Record
 from fieldrel.analytics.recurrence import History
 from fieldrel.clock import Window
 from fieldrel.errors import FieldrelError, first_few, not_found
@@ -74,16 +74,16 @@ def statistics(
         "confidence": method.confidence,
         "doubts": fleet.doubts.of_fleet(),
         "allowed_h": allowed_h,
-        "assets": {} if asset is None else {asset: _group(units, method, allowed_h)},
+        "assets": {} if asset is None else {asset: _group(fleet, units, allowed_h)},
         "classes": {
-            name: _group(own, method, allowed_h) for name, own in classes.items() if not named or name == class_
+            name: _group(fleet, own, allowed_h) for name, own in classes.items() if not named or name == class_
         },
         "systems": {name: _system(plant, members, classes, allowed_h) for name, members in systems.items()},
     }
 
 
 def group_statistics(connection: Connection, fleet: Fleet, assets: Collection[str]) -> doc.GroupStatistics:
-    return _group(_units(connection, fleet, assets), fleet.method, ALLOWED_H)
+    return _group(fleet, _units(connection, fleet, assets), ALLOWED_H)
 
 
 def _units(connection: Connection, fleet: Fleet, assets: Collection[str]) -> dict[str, _Unit]:
@@ -104,9 +104,10 @@ def _incident(failure: FailureFacts) -> Incident:
     return Incident(failure.mode, failure.down_h, failure.cost)
 
 
-def _group(units: dict[str, _Unit], method: Method, allowed_h: Sequence[float]) -> doc.GroupStatistics:
+def _group(fleet: Fleet, units: dict[str, _Unit], allowed_h: Sequence[float]) -> doc.GroupStatistics:
     failures = [failure for unit in units.values() for failure in unit.failures]
-    record = pooled([unit.record for unit in units.values()])
+    record = fleet.record(units)
+    method = fleet.method.allowing_for(record)
     tests = rate_tests([unit.history for unit in units.values()], method)
     incidents = {name: [_incident(failure) for failure in unit.failures] for name, unit in units.items()}
     actors = bad_actors(incidents, {name: unit.record.running_h for name, unit in units.items()})

@@ -6,6 +6,7 @@ from fieldrel import documents as doc
 from fieldrel.errors import ConflictError, FieldrelError, NotFoundError
 from fieldrel.service.figures.scope import chosen_assets
 from fieldrel.service.orders.changes import changing
+from fieldrel.service.orders.failures import event_of
 from fieldrel.service.orders.fields import reason
 from fieldrel.service.orders.order_rules import Change
 from fieldrel.service.site import Site
@@ -32,7 +33,10 @@ def correct_failure(
     why: str,
     started_at: str | None = None,
     ended_at: str | None = None,
+    *,
+    whole_event: bool = False,
 ) -> doc.Correction:
+    """With `whole_event`, the ruling also covers the counted failures that began with it."""
     with changing(site, who) as change:
         failure = existing_failure(change.connection, failure_id)
         why, ends = reason(who, why), _ends(change, started_at, ended_at)
@@ -40,16 +44,27 @@ def correct_failure(
             whole = outage_of_part(change.connection, failure)
             raise ConflictError(f"Failure {failure.id} is part of failure {whole}. Correct that one, or its orders.")
         if kind == "move":
+            if whole_event:
+                raise FieldrelError("A move is for one failure. A whole event can be dismissed, planned or external.")
             _check_move(change, failure, ends)
         elif any(ends):
             raise FieldrelError("Only a move takes started_at and ended_at.")
-        elif failure.standing == _STANDINGS[kind]:
+        elif failure.standing == _STANDINGS[kind] and not whole_event:
             raise ConflictError(f"Failure {failure.id} is marked as {failure.standing} already.")
-        anchor = _anchor(change, failure, ends[1])
-        correction_id = stored.insert_correction(change.connection, failure.asset, kind, anchor, ends, who, why)
-        was = {"started_at": change.written(failure.started_at), "ended_at": change.written(failure.ended_at)}
-        _record(change, kind, correction_id, failure.asset, why, ends, failure={"id": failure.id, **was})
-    return get_correction(site, correction_id)
+        others = event_of(change.connection, site.plant, failure) if whole_event else []
+        ruled = [failure, *(other for other in others if other.standing == doc.Standing.COUNTED)]
+        ids = [_correct(change, one, kind, why, ends) for one in ruled]
+        if ids[1:]:
+            stored.tie_together(change.connection, ids)
+    return get_correction(site, ids[0])
+
+
+def _correct(change: Change, failure: FailureRow, kind: doc.CorrectionKind, why: str, ends: Ends) -> int:
+    anchor = _anchor(change, failure, ends[1])
+    correction_id = stored.insert_correction(change.connection, failure.asset, kind, anchor, ends, change.who, why)
+    was = {"started_at": change.written(failure.started_at), "ended_at": change.written(failure.ended_at)}
+    _record(change, kind, correction_id, failure.asset, why, ends, failure={"id": failure.id, **was})
+    return correction_id
 
 
 def add_failure(site: Site, who: str, asset: str, started_at: str, ended_at: str | None, why: str) -> doc.Correction:
@@ -70,8 +85,8 @@ def withdraw_correction(site: Site, correction_id: int, who: str, why: str) -> d
         why, correction = reason(who, why), _existing(change.connection, correction_id, change.zone)
         if correction["withdrawn_at"]:
             raise ConflictError(f"Correction {correction_id} is withdrawn already.")
-        stored.withdraw(change.connection, correction_id)
-        _record(change, "withdraw", correction_id, correction["asset"], why, (None, None))
+        for withdrawn_id, asset in stored.withdraw(change.connection, correction_id):
+            _record(change, "withdraw", withdrawn_id, asset, why, (None, None))
     return get_correction(site, correction_id)
 
 

@@ -3,7 +3,7 @@
 from psycopg.rows import DictRow
 
 from fieldrel import documents as doc
-from fieldrel.clock import HOUR_US, Window, to_us
+from fieldrel.clock import HOUR_US, Window, span_us, to_us
 from fieldrel.plant.model import Plant
 from fieldrel.service.figures.scope import chosen_assets
 from fieldrel.service.orders.changes import class_of
@@ -11,7 +11,14 @@ from fieldrel.service.site import Site
 from fieldrel.store.corrections import corrections_of
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import progress
-from fieldrel.store.failures import FailureRow, existing_failure, listed_failure, outage_of_part, search_failures
+from fieldrel.store.failures import (
+    FailureRow,
+    began_with,
+    existing_failure,
+    listed_failure,
+    outage_of_part,
+    search_failures,
+)
 
 
 def list_failures(
@@ -42,7 +49,16 @@ def failure_sheet(connection: Connection, plant: Plant, failure_id: int) -> doc.
         **_document(plant, listed_failure(connection, failure_id), progress(connection).as_of_us or 0),
         "corrections": corrections_of(connection, row, plant.site.zone),
         "part_of": outage_of_part(connection, row) if row.standing == doc.Standing.JOINED else None,
+        "began_with": [
+            {"id": other.id, "asset": other.asset, "standing": doc.Standing(other.standing)}
+            for other in event_of(connection, plant, row)
+        ],
     }
+
+
+def event_of(connection: Connection, plant: Plant, failure: FailureRow) -> list[FailureRow]:
+    others = began_with(connection, failure, span_us(plant.statistics.joint_within))
+    return [other for other in others if other.asset in plant.assets]
 
 
 def _document(plant: Plant, columns: DictRow, as_of_us: int) -> doc.Failure:

@@ -2,10 +2,11 @@
 
 from fieldrel.clock import BEGINNING_US, END_US, Window, span_us, to_us
 from fieldrel.derive.outages import Timing, find_outages
-from fieldrel.derive.spans import Steps
-from fieldrel.derive.states import Raw
-from fieldrel.derive.timeline import Life, derive_timeline
+from fieldrel.derive.spans import Span, Steps, merged, shared
+from fieldrel.derive.states import UNAVAILABLE, Raw
+from fieldrel.derive.timeline import RUN_DOWN_US, Life, derive_timeline
 from fieldrel.plant.assets import Asset
+from fieldrel.plant.dated import Era
 from fieldrel.plant.model import Plant
 from fieldrel.service.pipeline.signals import (
     Signal,
@@ -22,7 +23,7 @@ from fieldrel.store.failure_sync import replace_failures
 from fieldrel.store.orders import read_orders
 from fieldrel.store.raw_states import raw_since, replace_raw
 from fieldrel.store.series import first_sample_us
-from fieldrel.store.timelines import replace_states
+from fieldrel.store.timelines import replace_states, state_changes
 
 
 def signal_of(plant: Plant, asset: Asset) -> Signal:
@@ -38,22 +39,41 @@ def derive_assets(tick: Tick) -> None:
         fingerprints["asset"] = {name: signal.fingerprint for name, signal in signals.items()}
         # Its dates are a subject of their own, so that changing one does not read the samples again.
         fingerprints["life"] = {
-            name: fingerprint(a.service_life, a.burn_in, a.class_, plant.site.timezone)
+            name: fingerprint(a.service_life, a.burn_in, a.class_, plant.site.timezone, _supplies(a))
             for name, a in plant.assets.items()
         }
+        tick.memory.suppliers = {name: plant.assets[name].suppliers for name in plant.suppliers_first()}
     subjects, lives = (tick.subjects(kind, fingerprints[kind]) for kind in ("asset", "life"))
     claimed = take_asset_changes(tick.connection)
     changed = update_raw_states(tick, signals, subjects)
-    for name, asset in plant.assets.items():
-        subject = subjects[name]
+    derived_us: dict[str, int] = {}
+    for name, suppliers in tick.memory.suppliers.items():
+        asset, subject = plant.assets[name], subjects[name]
         in_service_us = _in_service_us(tick, asset, signals[name], subject, lives[name].renewed)
         new_life = lives[name].renewed or in_service_us != subject.in_service_us
         if new_life:
             burnt_in_us = in_service_us + span_us(asset.burn_in) if in_service_us and asset.burn_in else None
             describe_asset(tick.connection, subject, asset.class_, burnt_in_us)
-        from_us = due_from_us(tick, subject, changed.get(name), claimed.get(name), BEGINNING_US if new_life else None)
-        if from_us is not None:
-            _derive(tick, name, signals[name], subject, in_service_us, from_us)
+        changes_us = changed.get(name), claimed.get(name), BEGINNING_US if new_life else None
+        if (from_us := due_from_us(tick, subject, *changes_us, *map(derived_us.get, suppliers))) is not None:
+            derived_us[name] = _derive(tick, name, signals[name], subject, in_service_us, from_us)
+
+
+def _supplies(asset: Asset) -> list[Era[tuple[str, ...]]]:
+    return [Era(era, own.depends_on) for era, own in asset.eras if own.depends_on]
+
+
+def _stops(tick: Tick, asset: Asset, from_us: int) -> list[Span]:
+    """The times in which an asset that it depends on is down. One that is down now stays so."""
+    if not asset.suppliers:
+        return []
+    states = state_changes(tick.connection, asset.suppliers, Window(from_us, END_US))
+    return merged(
+        stop
+        for era, names in _supplies(asset)
+        for name in names
+        for stop in shared(states[name].spans_of(UNAVAILABLE, END_US), [(era.start_us, era.end_us)])
+    )
 
 
 def _in_service_us(tick: Tick, asset: Asset, signal: Signal, subject: Subject, redated: bool) -> int | None:
@@ -85,13 +105,14 @@ def _raw_without_rules(tick: Tick, subject: Subject) -> Steps:
     return kept if len(kept.times_us) > 1 else Steps.of([(BEGINNING_US, Raw.RUNNING)])
 
 
-def _derive(tick: Tick, name: str, signal: Signal, subject: Subject, in_service_us: int | None, from_us: int) -> None:
+def _derive(tick: Tick, name: str, signal: Signal, subject: Subject, in_service_us: int | None, from_us: int) -> int:
+    """Returns the instant from which its states were replaced."""
     connection, asset = tick.connection, tick.plant.assets[name]
     orders, corrections = read_orders(connection, name, tick.plant.site.zone), read_corrections(connection, name)
     timing = timing_through_history(tick, subject, signal.timing)
     if signal.holds_us:
         avoid = [order.reach for order in orders] + [correction.span for correction in corrections]
-        raw = raw_to_replay(connection, subject.id, timing, from_us, avoid)
+        raw = raw_to_replay(connection, subject.id, timing, from_us, avoid, RUN_DOWN_US)
     else:
         raw = _raw_without_rules(tick, subject)
     life = Life(
@@ -101,10 +122,25 @@ def _derive(tick: Tick, name: str, signal: Signal, subject: Subject, in_service_
         span_us(asset.burn_in),
         monitored=bool(signal.holds_us) or len(raw.times_us) > 1,
     )
-    timeline = derive_timeline(raw, life, tick.as_of_us, orders, corrections)
+    start_us = int(raw.times_us[0])
+    timeline = derive_timeline(raw, life, tick.as_of_us, orders, corrections, _stops(tick, asset, start_us))
     replace_states(connection, name, timeline.states, timeline.blips)
-    replace_failures(connection, name, int(raw.times_us[0]), timeline.failures, tick.as_of_us)
+    replace_failures(connection, name, start_us, timeline.failures, tick.as_of_us)
     update_subject(connection, subject, timeline.wake_us, in_service_us)
+    return start_us
+
+
+def derive_demands(tick: Tick) -> None:
+    """Keeps raw states in which `demand` takes the place of `failed`. Starts are counted from them when asked for."""
+    signals = tick.memory.demand_signals
+    if tick.memory.is_new:
+        for name, asset in tick.plant.assets.items():
+            if any(own.demand for _, own in asset.eras):
+                rules = [(era.end_us, (own.demand, None, own.running)) for era, own in asset.eras]
+                signals[name] = Signal.of(tick.plant, rules[-1][1], Timing(), rules[:-1])
+        tick.memory.fingerprints["demand"] = {name: signal.fingerprint for name, signal in signals.items()}
+    if signals or tick.memory.is_new:
+        update_raw_states(tick, signals, tick.subjects("demand", tick.memory.fingerprints["demand"]))
 
 
 def derive_alarms(tick: Tick) -> None:

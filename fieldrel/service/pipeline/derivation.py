@@ -4,7 +4,7 @@ from fieldrel.clock import BEGINNING_US, MINUTE_US, SECOND_US
 from fieldrel.service.admin.sources import end_unattended_holds
 from fieldrel.service.alerts.raising import raise_alerts
 from fieldrel.service.orders.preventive import open_due_orders
-from fieldrel.service.pipeline.assets import derive_alarms, derive_assets
+from fieldrel.service.pipeline.assets import derive_alarms, derive_assets, derive_demands
 from fieldrel.service.pipeline.plant_file import rename, take_in
 from fieldrel.service.pipeline.points import derive_point_findings, note_late_samples
 from fieldrel.service.pipeline.rollups import derive_rollups
@@ -16,7 +16,7 @@ from fieldrel.store.database import Lock, lock_until_commit
 from fieldrel.store.derivation import advance, forget_settings, progress, take_sample_changes, turn_back
 from fieldrel.store.raw_states import drop_raw_from
 
-FIGURE_STEPS = (derive_assets, derive_alarms, derive_zones, derive_point_findings)
+FIGURE_STEPS = (derive_assets, derive_demands, derive_alarms, derive_zones, derive_point_findings)
 _STEPS = (*FIGURE_STEPS, derive_rollups, derive_safety, open_due_orders, raise_alerts, note_late_samples)
 
 

@@ -126,13 +126,13 @@ def timing_through_history(tick: Tick, subject: Subject, timing: Timing) -> Timi
 
 
 def raw_to_replay(
-    connection: Connection, subject_id: int, timing: Timing, from_us: int, avoid: Sequence[Span] = ()
+    connection: Connection, subject_id: int, timing: Timing, from_us: int, avoid: Sequence[Span] = (), lead_us: int = 0
 ) -> Steps:
     """The raw states from a resume point before `from_us`, or from the beginning if there is none."""
     most, start_us = 16, END_US
     point = None
     while point is None and start_us > BEGINNING_US:
         earlier = raw_before(connection, subject_id, from_us, most)
-        point = resume_point(earlier, timing, from_us, avoid)
+        point = resume_point(earlier, timing, from_us, avoid, lead_us)
         most, start_us = most * 16, int(earlier.times_us[0])
     return raw_since(connection, subject_id, BEGINNING_US if point is None else point)

@@ -12,7 +12,7 @@ from fieldrel import documents as doc
 Json = dict[str, Any]
 _SECTIONS: dict[str, doc.SubjectKind] = {"classes": "class", "assets": "asset", "zones": "zone", "systems": "system"}
 # Words may change. The two bounds behind a verdict grow by the second while a failure is open, and the verdict stays.
-_NO_FIGURES = {"notes", "reason", "pessimistic", "optimistic", "draws"}
+_NO_FIGURES = {"notes", "reason", "pessimistic", "optimistic", "overturned_by_h", "draws"}
 
 
 class Difference(NamedTuple):

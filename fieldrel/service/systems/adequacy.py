@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from fieldrel import documents as doc
 from fieldrel.analytics.adequacy import CapacityTable, Shortfall, equal_units
 from fieldrel.analytics.rbd import Diagram, DiagramError, Standby, Unit
 from fieldrel.analytics.rbd.leaves import steady_flow, with_causes
-from fieldrel.analytics.rbd.structure import walk
+from fieldrel.analytics.rbd.structure import SeenCause, walk
 from fieldrel.clock import END_US, HOUR_US, Window
 from fieldrel.derive.series import align
 from fieldrel.errors import FieldrelError
@@ -22,7 +22,8 @@ from fieldrel.plant.systems import Adequacy
 from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.scope import method_of, of_site
 from fieldrel.service.site import Site
-from fieldrel.service.systems.figures import ALL_TIME, field_rates, model_of, system_doubts
+from fieldrel.service.systems.field import Field, fields_of
+from fieldrel.service.systems.figures import ALL_TIME, model_of, system_doubts
 from fieldrel.service.systems.model import PlantModel, Rates, design_rates
 from fieldrel.service.systems.rates import listed, missing_rates
 from fieldrel.store.database import Connection
@@ -56,12 +57,12 @@ def adequacy(
     if name is not None and not settings:
         raise FieldrelError(f"The system '{name}' has no 'adequacy' section. Give it capacities and a load there.")
     fixed = {system: _constant(load or own.load) for system, own in settings.items()}
-    loads, field = dict(fixed), None
+    loads, fields = dict(fixed), dict[str, Field]()
     doubts: dict[str, list[doc.Doubt]] = {}
     if not isinstance(source, PlantModel):
         with source.database.snapshot() as connection:
             fleet = Fleet(connection, plant, derived_window(connection, window), plant.assets, method_of(plant))
-            field, derived = field_rates(connection, fleet), fleet.window
+            fields, derived = fields_of(connection, fleet, schemes, plant.classes), fleet.window
             doubts = {scheme.name: system_doubts(fleet.doubts, scheme, derived) for scheme in schemes}
             for system, own in settings.items():
                 if own.load_point and load is None:
@@ -75,8 +76,8 @@ def adequacy(
             "design": design,
             "doubts": doubts.get(system, []),
         }
-        if field is not None:
-            systems[system]["field"] = _view(model, own, field, loads[system])
+        if field := fields.get(system):
+            systems[system]["field"] = _view(model, own, field.rates, loads[system], field.scheme.seen)
             if own.load_point and load is None and loads[system] is fixed[system]:
                 systems[system]["field"]["notes"].append(f"The point '{own.load_point}' has no record in this window.")
     return {**of_site(plant), "systems": systems}
@@ -109,7 +110,13 @@ def _indices(short: Shortfall) -> doc.Indices:
     return {"lolp": short.lolp, "lole_h_per_year": yearly_h, "elns": short.elns, "eens_per_year": yearly}
 
 
-def _view(model: PlantModel, settings: Adequacy, rates: Mapping[str, Rates], load: _Load | None) -> doc.AdequacyView:
+def _view(
+    model: PlantModel,
+    settings: Adequacy,
+    rates: Mapping[str, Rates],
+    load: _Load | None,
+    seen: Sequence[SeenCause] = (),
+) -> doc.AdequacyView:
     view = doc.blank(doc.AdequacyView)
     if load is None:
         return view | {"notes": ["There is no load: give 'load', or a record of 'load_point'."]}
@@ -118,7 +125,7 @@ def _view(model: PlantModel, settings: Adequacy, rates: Mapping[str, Rates], loa
     capacities = list(settings.capacity.values())
     try:
         shortfall, downs = np.zeros(2), np.zeros(len(capacities))
-        for chance, given in _cases(model, list(settings.capacity), rates):
+        for chance, given in _cases(model, list(settings.capacity), rates, seen):
             shortfall += chance * np.array(CapacityTable(capacities, given).shortfall(load.values, load.hours))
             downs += chance * np.array(given)
     except FieldrelError as error:
@@ -132,7 +139,9 @@ def _view(model: PlantModel, settings: Adequacy, rates: Mapping[str, Rates], loa
     return view
 
 
-def _cases(model: PlantModel, names: list[str], rates: Mapping[str, Rates]) -> Iterator[tuple[float, list[float]]]:
+def _cases(
+    model: PlantModel, names: list[str], rates: Mapping[str, Rates], seen: Sequence[SeenCause]
+) -> Iterator[tuple[float, list[float]]]:
     """Each state of what the capacity units share, with its chance. Given one, they fail independently."""
     plant = model.plant
     diagrams = [Diagram(model.structure(name)) for name in names]
@@ -143,6 +152,8 @@ def _cases(model: PlantModel, names: list[str], rates: Mapping[str, Rates]) -> I
     if reason := missing_rates(dict(members.values()), rates, repairs=True):
         raise DiagramError(reason)
     units = with_causes({name: rates[kind].unit(count) for name, (kind, count) in members.items()}, causes)
+    causes += [cause for cause in seen if uses.keys() & cause.units]
+    units = {**units, **{cause.name: rates[cause.name].unit(1) for cause in seen}}
     shared = {name: (name,) for name, count in uses.items() if count > 1} | {c.name: c.units for c in causes}
     if len(shared) > MOST_SHARED:
         raise DiagramError(f"The capacity units share more than the limit of {MOST_SHARED} blocks: {listed(shared)}.")

@@ -1,6 +1,6 @@
 """The four views of each system, its drawing and its fault tree. A `PlantModel` for a `Site` means by design alone."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from functools import partial
 from typing import cast
@@ -14,38 +14,24 @@ from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.scope import method_of, record_period
 from fieldrel.service.site import Site
 from fieldrel.service.systems.analysis import analysis
-from fieldrel.service.systems.model import PlantModel, Rates, Scheme, design_rates
-from fieldrel.service.systems.now import Condition, asset_states, assets_of, condition_of, now_view
+from fieldrel.service.systems.field import Field, classes_of, fields_of, present_fields
+from fieldrel.service.systems.field_view import field_view
+from fieldrel.service.systems.model import PlantModel, Scheme, design_rates
+from fieldrel.service.systems.now import Condition, asset_states, assets_of, condition_of
 from fieldrel.service.systems.observed import Timelines, just_beyond, observed_view
-from fieldrel.service.systems.rates import ClassEvidence, class_evidence, design_view, field_view, listed, missing_rates
-from fieldrel.service.zones.figures import zone_figures
+from fieldrel.service.systems.rates import design_view, listed, missing_rates
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import derived_window
 from fieldrel.store.timelines import state_changes
 from fieldrel.wall_clock import now_us
 
 
-def field_evidence(connection: Connection, fleet: Fleet) -> dict[str, ClassEvidence]:
-    plant = fleet.plant
-    zones = list(dict.fromkeys(own.zone for own in plant.classes.values() if own.zone))
-    figures = zone_figures(connection, plant, fleet.window, zones, fleet.doubts)
-    x_factors = {name: zone["net_x_factor"]["value"] for name, zone in figures.items()}
-    return class_evidence(plant, {name: fleet.record(own) for name, own in fleet.members.items()}, x_factors)
-
-
 def _ever_in(scheme: Scheme, window: Window) -> set[str]:
     return assets_of(own for _, own in scheme.eras_in(window))
 
 
-def _classes_of(scheme: Scheme) -> list[str]:
-    try:
-        return scheme.classes
-    except DiagramError:  # its views give the reason
-        return []
-
-
 def system_doubts(doubts: Doubts, scheme: Scheme, window: Window) -> list[doc.Doubt]:
-    return doubts.on_system(scheme.name, sorted(_ever_in(scheme, window)), _classes_of(scheme))
+    return doubts.on_system(scheme.name, sorted(_ever_in(scheme, window)), classes_of(scheme))
 
 
 def _noting_absent(view: doc.FieldView, scheme: Scheme, condition: Condition) -> doc.FieldView:
@@ -57,12 +43,16 @@ def _noting_absent(view: doc.FieldView, scheme: Scheme, condition: Condition) ->
 
 
 def system_figures(
-    connection: Connection, fleet: Fleet, schemes: Sequence[Scheme], mission_h: float = YEAR_H
+    connection: Connection,
+    fleet: Fleet,
+    schemes: Sequence[Scheme],
+    mission_h: float = YEAR_H,
+    fields: Mapping[str, Field] | None = None,
 ) -> dict[str, doc.SystemFigures]:
     """`schemes` are as they were at the end of the fleet's window, which is "now". What cannot be had is null."""
     if not schemes:
         return {}
-    plant, window, evidence = fleet.plant, fleet.window, field_evidence(connection, fleet)
+    plant, window, fields = fleet.plant, fleet.window, fields or fields_of(connection, fleet, schemes)
     reach = just_beyond(window)
     timelines = state_changes(connection, {name for scheme in schemes for name in _ever_in(scheme, reach)}, reach)
     untimed = {name for name, record in fleet.records.items() if record.untimed}
@@ -72,27 +62,27 @@ def system_figures(
     def whole_history(scheme: Scheme) -> tuple[Window, Timelines]:
         return just_beyond(history), state_changes(connection, _ever_in(scheme, ALL_TIME), just_beyond(history))
 
-    return {
-        scheme.name: {
+    figures: dict[str, doc.SystemFigures] = {}
+    for scheme in schemes:
+        further = None if window == history else partial(whole_history, scheme)
+        observed, field = observed_view(scheme, window, timelines, untimed, further), fields[scheme.name]
+        is_same = observed["hours"] and all(own.assets == scheme.assets for _, own in scheme.eras_in(window))
+        view = field_view(field, fleet.method.confidence, mission_h, observed["hours"] if is_same else None)
+        figures[scheme.name] = {
             "design": deepcopy(design_view(scheme, mission_h)),
-            "field": _noting_absent(
-                field_view(scheme, evidence, fleet.method.confidence, mission_h), scheme, condition
-            ),
-            "observed": observed_view(
-                scheme, window, timelines, untimed, None if window == history else partial(whole_history, scheme)
-            ),
-            "now": deepcopy(now_view(scheme, condition)),
+            "field": _noting_absent(view, scheme, condition),
+            "observed": observed,
+            "now": deepcopy(field.now_view(condition)),
             "doubts": system_doubts(fleet.doubts, scheme, window),
         }
-        for scheme in schemes
-    }
+    return figures
 
 
 def systems_now(connection: Connection, model: PlantModel, as_of_us: int) -> dict[str, doc.NowView]:
-    """One query, and no solving unless an asset has changed its state."""
+    """With the field rates of all history. Nothing is solved unless those, or the state of an asset, have changed."""
     plant, schemes = model.plant, model.schemes()
     condition = condition_of(asset_states(connection, plant, assets_of(schemes), as_of_us))
-    return {scheme.name: now_view(scheme, condition).copy() for scheme in schemes}
+    return {name: field.now_view(condition).copy() for name, field in present_fields(connection, model).items()}
 
 
 ALL_TIME = Window()
@@ -109,13 +99,9 @@ def fleet_behind(
     """The assets whose records bear on the figures of these systems."""
     derived, classes = derived_window(connection, window), set[str]()
     for scheme in schemes:
-        classes.update(_classes_of(scheme), (plant.assets[name].class_ for name in _ever_in(scheme, derived)))
+        classes.update(classes_of(scheme), (plant.assets[name].class_ for name in _ever_in(scheme, derived)))
     assets = [name for name, asset in plant.assets.items() if asset.class_ in classes]
     return Fleet(connection, plant, derived, assets, method_of(plant, confidence))
-
-
-def field_rates(connection: Connection, fleet: Fleet) -> dict[str, Rates]:
-    return {name: known.rates for name, known in field_evidence(connection, fleet).items()}
 
 
 def systems_document(
@@ -131,23 +117,23 @@ def systems_document(
     model = model_of(source, window)
     plant, schemes = model.plant, model.schemes(() if name is None else [name])
     document: doc.Systems = {"site": plant.site.name, "simulated": plant.site.simulated, "systems": {}}
-    basis: doc.Basis = "design"
+    fields: dict[str, Field] = {}
     if isinstance(source, PlantModel):
         document["systems"] = {
             scheme.name: {"design": design_view(scheme, mission_h), "doubts": []} for scheme in schemes
         }
-        rates = design_rates(plant)
     else:
         confidence = method_of(plant, confidence).confidence
         with source.database.snapshot() as connection:
             fleet = fleet_behind(connection, plant, schemes, window, confidence)
-            figures = system_figures(connection, fleet, schemes, mission_h)
-            basis, rates = "field", field_rates(connection, fleet)
+            fields = fields_of(connection, fleet, schemes)
+            figures = system_figures(connection, fleet, schemes, mission_h, fields)
             period = record_period(connection, plant, window)
         document |= {"from": period["from"], "to": period["to"], "confidence": confidence}
         document["systems"] = {system: cast(doc.SystemViews, views) for system, views in figures.items()}
     if name is not None and analysed:
-        document["systems"][name]["analysis"] = analysis(schemes[0], rates, basis, mission_h)
+        scheme, rates = (fields[name].scheme, fields[name].rates) if fields else (schemes[0], design_rates(plant))
+        document["systems"][name]["analysis"] = analysis(scheme, rates, "field" if fields else "design", mission_h)
     return document
 
 
@@ -186,7 +172,8 @@ def system_fault_tree(source: Site | PlantModel, name: str, window: Window = ALL
         rates = design_rates(plant)
     else:
         with source.database.snapshot() as connection:
-            rates = field_rates(connection, fleet_behind(connection, plant, [scheme], window))
+            field = fields_of(connection, fleet_behind(connection, plant, [scheme], window), [scheme])[name]
+        scheme, rates = field.scheme, field.rates
     if reason := missing_rates(scheme.classes, rates, repairs=False):
         raise DiagramError(reason)
     return write_open_psa(scheme.diagram, scheme.units(rates), name)

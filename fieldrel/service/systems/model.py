@@ -3,17 +3,22 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from fieldrel.analytics import rbd
-from fieldrel.analytics.rbd.structure import DEEPEST, Block as Structure, Number, RecordedUnit, walk
+from fieldrel.analytics.rbd.structure import DEEPEST, Block as Structure, Number, RecordedUnit, SeenCause, walk
 from fieldrel.clock import BEGINNING_US, END_US, Window, to_us
 from fieldrel.errors import not_found
 from fieldrel.plant.dated import Era, held_at
 from fieldrel.plant.model import Plant
 from fieldrel.plant.systems import Block
+
+if TYPE_CHECKING:
+    from fieldrel.service.systems.field import KeptFields
 
 T = TypeVar("T")
 
@@ -24,27 +29,49 @@ class Rates(NamedTuple):
     failures_per_h: Number
     mttr_h: Number
     waiting_per_h: Number = 0.0
-    """The part of the failure rate that the record shows, and that a waiting spare is not spared."""
+    """As a spare. With no `loaded_per_h`, it is the part of the failure rate that the record shows."""
+    loaded_per_h: Number = None
+    """In a standby group, where the record tells running from waiting."""
+    failed_starts: Number = None
+    """For each demand, where the record has any."""
 
-    def unit(self, count: int) -> rbd.Unit:
-        return RecordedUnit(self.failures_per_h, self.mttr_h, count=count, waiting_per_h=self.waiting_per_h)
+    def unit(self, count: int, in_standby: bool = False) -> rbd.Unit:
+        is_seen = in_standby and self.loaded_per_h is not None
+        rate = self.loaded_per_h if is_seen else self.failures_per_h
+        return RecordedUnit(rate, self.mttr_h, count=count, waiting_per_h=self.waiting_per_h, waiting_is_seen=is_seen)
 
     def changed(self, failures_per_h: float | None, mttr_h: float | None) -> "Rates":
-        """None leaves it as it is. The waiting rate keeps its share of the failure rate."""
-        rate = self.failures_per_h if failures_per_h is None else failures_per_h
+        """None leaves it as it is. The loaded and waiting rates keep their proportions to the failure rate."""
+        rates = self._replace(mttr_h=mttr_h or self.mttr_h)
+        if failures_per_h is None or not self.failures_per_h:
+            return (
+                rates
+                if failures_per_h is None
+                else Rates(failures_per_h, rates.mttr_h, failed_starts=self.failed_starts)
+            )
+        factor = failures_per_h / self.failures_per_h
         return Rates(
-            rate, mttr_h or self.mttr_h, self.waiting_per_h and self.waiting_per_h / self.failures_per_h * rate
+            failures_per_h,
+            rates.mttr_h,
+            factor * self.waiting_per_h,
+            self.loaded_per_h and factor * self.loaded_per_h,
+            self.failed_starts,
         )
 
 
 class Scheme:
     """One system: its blocks, the class of each of its units, and its diagram."""
 
-    def __init__(self, name: str, model: "PlantModel") -> None:
+    def __init__(self, name: str, model: "PlantModel", seen: tuple[SeenCause, ...] = ()) -> None:
         self.name = name
+        self.seen = seen
         self.plant = model.plant
         self._model = model
         self._answers: dict[Hashable, Any] = {}
+
+    def having_seen(self, causes: tuple[SeenCause, ...]) -> "Scheme":
+        """With these common causes too. Rates must then have an entry for each, under its name."""
+        return self.kept(causes, lambda: Scheme(self.name, self._model, causes)) if causes else self
 
     def eras_in(self, window: Window) -> "list[Era[Scheme]]":
         """The system as it was in each part of a window."""
@@ -73,7 +100,7 @@ class Scheme:
     @cached_property
     def _compiled(self) -> rbd.Diagram | str:
         try:
-            return rbd.Diagram(self.structure, self._model.causes)
+            return rbd.Diagram(self.structure, [*self._model.causes, *self.seen])
         except rbd.DiagramError as error:
             return str(error)
 
@@ -94,10 +121,43 @@ class Scheme:
     def classes(self) -> list[str]:
         return list(dict.fromkeys(class_name for class_name, _ in self.members.values()))
 
+    @cached_property
+    def standbys(self) -> dict[rbd.Standby, list[str]]:
+        """Each standby group, with its units."""
+        groups = [block for block in walk(self.structure) if isinstance(block, rbd.Standby)]
+        return {group: [block for block in walk(group) if isinstance(block, str)] for group in groups}
+
+    @cached_property
+    def spares(self) -> dict[rbd.Standby, list[rbd.Diagram]]:
+        return {group: [rbd.Diagram(block) for block in group.blocks[group.need :]] for group in self.standbys}
+
     def units(self, rates: Mapping[str, Rates]) -> dict[str, rbd.Unit]:
         """`rates` is by class."""
-        shared = {(name, count): rates[name].unit(count) for name, count in set(self.members.values())}
-        return {name: shared[member] for name, member in self.members.items()}
+        grouped = {name for names in self.standbys.values() for name in names}
+        kinds = {name: (*member, name in grouped) for name, member in self.members.items()}
+        shared = {kind: rates[kind[0]].unit(*kind[1:]) for kind in set(kinds.values())}
+        units = {name: shared[kind] for name, kind in kinds.items()}
+        units |= {cause.name: rates[cause.name].unit(1) for cause in self.seen}
+        for group in self.standbys:
+            if (chance := self.failed_changeovers(group, rates)) is not None:
+                units[group.changeover] = rbd.Unit(unavailability=chance)
+        return units
+
+    def failed_changeovers(self, group: rbd.Standby, rates: Mapping[str, Rates]) -> Number:
+        """The chance that the worst spare does not start, or None if no start of one is on record.
+
+        A spare of several units is never better than the design's `switch`, which also stands for what is not seen.
+        """
+        of_units = {name: rates[self.members[name][0]].failed_starts for name in self.standbys[group]}
+        if not (seen := {name: chance for name, chance in of_units.items() if chance is not None}):
+            return None
+        chances = [
+            np.maximum(
+                spare.chance_down(seen), 0.0 if spare.units[0] in seen and not spare.units[1:] else 1 - group.switch
+            )
+            for spare in self.spares[group]
+        ]
+        return reduce(np.maximum, chances)
 
     def kept(self, key: Hashable, work_out: Callable[[], T]) -> T:
         """An answer that depends on nothing but the plant and `key`. The caller must not change it."""
@@ -126,6 +186,7 @@ class PlantModel:
         self._schemes = {name: Scheme(name, self) for name in plant.systems}
         self._built: dict[str, Structure] = {}
         self._building = threading.Lock()
+        self.kept_fields: KeptFields | None = None
 
     def at(self, time_us: int) -> "PlantModel":
         """With the systems as they were at an instant."""

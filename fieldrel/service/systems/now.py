@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError
-from fieldrel.derive.states import State
+from fieldrel.derive.states import UNAVAILABLE, State
 from fieldrel.plant.model import Plant
+from fieldrel.service.systems.independence import loss_with_common_cause
 from fieldrel.service.systems.model import Rates, Scheme, design_rates
-from fieldrel.service.systems.observed import UNAVAILABLE
 from fieldrel.service.systems.rates import missing_rates
 from fieldrel.store.database import Connection
 from fieldrel.store.timelines import states_at
@@ -105,5 +105,7 @@ def _fill(view: doc.NowView, scheme: Scheme, condition: Condition, rates: Mappin
         raise DiagramError(reason)
     lasting = diagram.reliability(scheme.units(rates), view["horizon_h"], lacking)
     view["loss_probability"] = lasting.down
-    if lasting.standard_error is not None:
+    if lasting.standard_error is None:
+        view["loss_with_common_cause"] = loss_with_common_cause(scheme, rates, lacking, view["horizon_h"], lasting.down)
+    else:
         view["notes"].append(f"The chance of loss is simulated, with a standard error of {lasting.standard_error:.1e}.")

@@ -12,14 +12,13 @@ from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError
 from fieldrel.clock import BEGINNING_US, HOUR_US, Window, local
 from fieldrel.derive.spans import Steps
-from fieldrel.derive.states import State
+from fieldrel.derive.states import UNAVAILABLE, State
 from fieldrel.service.systems.model import Scheme
 from fieldrel.service.systems.rates import listed
 from fieldrel.words import number, percent
 
 MOST_OUTAGES_LISTED = 100
 _WELL_COVERED = 0.99
-UNAVAILABLE = (State.FAILED, State.MAINTENANCE, State.EXTERNAL)
 
 Flags = NDArray[np.bool_]
 

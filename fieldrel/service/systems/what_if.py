@@ -12,7 +12,8 @@ from fieldrel.plant.units import parse_hours, parse_moment, parse_rate
 from fieldrel.service.figures.scope import ends_of, of_site
 from fieldrel.service.site import Site
 from fieldrel.service.systems.analysis import classification
-from fieldrel.service.systems.figures import ALL_TIME, field_rates, fleet_behind, model_of, system_doubts
+from fieldrel.service.systems.field import Field, fields_of
+from fieldrel.service.systems.figures import ALL_TIME, fleet_behind, model_of, system_doubts
 from fieldrel.service.systems.model import PlantModel, Rates, Scheme, design_rates
 from fieldrel.service.systems.now import Condition, assets_of, condition_view
 from fieldrel.service.systems.planning import Stretch, joined, outlook
@@ -94,20 +95,23 @@ def what_if(
     windows = {s.name: _work_window(plant, start, end, plant.systems[s.name].horizon) for s in schemes if out}
     outlooks: dict[str, list[Stretch]]
     doubts: dict[str, list[doc.Doubt]] = {}
+    fields: dict[str, Field] = {}
     if isinstance(source, PlantModel):
-        before, outlooks = design_rates(plant), {name: [(window, Condition())] for name, window in windows.items()}
+        outlooks = {name: [(window, Condition())] for name, window in windows.items()}
     else:
         with source.database.snapshot() as connection:
             fleet = fleet_behind(connection, plant, schemes, ALL_TIME)
-            before = field_rates(connection, fleet)
+            fields = fields_of(connection, fleet, schemes)
             doubts = {s.name: system_doubts(fleet.doubts, s, fleet.window) for s in schemes}
             outlooks = {s.name: outlook(connection, s, windows[s.name]) for s in schemes if out}
-    after = {
-        name: own.changed(changes["failures_per_h"].get(name), changes["mttr_h"].get(name))
-        for name, own in before.items()
-    }
     compared: dict[str, doc.SystemWhatIf] = {}
-    for scheme in schemes:
+    for designed in schemes:
+        field = fields.get(designed.name)
+        scheme, before = (field.scheme, field.rates) if field else (designed, design_rates(plant))
+        after = {
+            name: own.changed(changes["failures_per_h"].get(name), changes["mttr_h"].get(name))
+            for name, own in before.items()
+        }
         redundancy = singles = tier = None
         with suppress(DiagramError):  # its views give the reason
             tier = classification(scheme, before)["tier"]
@@ -118,7 +122,7 @@ def what_if(
             "tier": tier,
             "as_is": rates_view(scheme, before, mission_h),
             "changed": rates_view(scheme, after, mission_h) if changed_classes else None,
-            "while_out": _while_out(scheme, outlooks.get(scheme.name, []), out, after),
+            "while_out": _while_out(scheme, outlooks.get(scheme.name, []), out, after, field is not None),
             "doubts": doubts.get(scheme.name, []),
         }
     basis: doc.Basis = "design" if isinstance(source, PlantModel) else "field"
@@ -133,12 +137,13 @@ def _touches(scheme: Scheme, assets: Sequence[str], classes: set[str]) -> bool:
 
 
 def _while_out(
-    scheme: Scheme, stretches: list[Stretch], out: Sequence[str], rates: Mapping[str, Rates]
+    scheme: Scheme, stretches: list[Stretch], out: Sequence[str], rates: Mapping[str, Rates], in_field: bool
 ) -> list[doc.WhileOut]:
     """A now view for each part of the window in which the same assets are down."""
     views: list[doc.WhileOut] = []
     for span, condition in joined([(span, condition.with_out(out)) for span, condition in stretches]):
         sound = condition_view(scheme, Condition(), rates, span.hours)["loss_probability"]
         view = condition_view(scheme, condition, rates, span.hours)
+        view["field_loss_probability"] = view["loss_probability"] if in_field else None
         views.append({**ends_of(span, scheme.plant), **view, "loss_probability_all_up": sound})
     return views

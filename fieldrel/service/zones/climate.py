@@ -66,5 +66,5 @@ def climate(
         **x_factor,
         "free_cooling": {name: free_cooling(weather, envelope, rise_k) for name, envelope in ENVELOPES.items()},
         "by_degree": by_degree(exposure),
-        "notes": notes + x_notes(x_factor, ASHRAE_TABLE),
+        "notes": notes + x_notes(exposure, ASHRAE_TABLE),
     }

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from fieldrel import documents as doc
 from fieldrel.analytics.climate.envelopes import QUANTITIES
-from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, XRow, x_figures, x_notes
+from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, XRow, net_x_factor, x_figures, x_notes
 from fieldrel.clock import HOUR_US, YEAR_H, Window, local
 from fieldrel.derive.spans import merged
 from fieldrel.derive.zone_rollups import Rollup
@@ -130,7 +130,7 @@ def figures_of(plant: Plant, history: ZoneHistory, total: Rollup, doubts: list[d
         },
         **x_factor,
         "x_factor_coverage": sum(total.bins_us) / required_us if required_us else None,
-        "notes": _notes(zone, history, total) + x_notes(x_factor, table),
+        "notes": _notes(zone, history, total) + x_notes(total.exposure, table),
         "doubts": doubts,
     }
 
@@ -149,6 +149,18 @@ def zone_figures(
         own = history.since_first(window)
         figures[name] = figures_of(plant, history, history.total(history.rollups(own), own), doubts.on("zone", name))
     return figures
+
+
+def net_x_factors(
+    connection: Connection, plant: Plant, window: Window, zones: Collection[str]
+) -> dict[str, float | None]:
+    factors = {}
+    for name in zones:
+        history = zone_history(connection, plant, name)
+        own = history.since_first(window)
+        exposure = history.total(history.rollups(own), own).exposure
+        factors[name] = net_x_factor(exposure, x_table(zone_before(plant, name, own.end_us)))["value"]
+    return factors
 
 
 def zone_range(plant: Plant, name: str, end_us: int) -> doc.ZoneRange:

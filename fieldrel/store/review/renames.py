@@ -5,10 +5,10 @@ from datetime import datetime
 from fieldrel.store.database import Connection, one
 from fieldrel.store.samples import allow_decompression, point_ids
 
-_SUBJECT = "(SELECT id FROM subjects WHERE kind = 'asset' AND name = %({})s)"
+_SUBJECT = "(SELECT id FROM subjects WHERE kind = %(kind)s AND name = %({})s)"
 _OLD, _NEW = _SUBJECT.format("former"), _SUBJECT.format("name")
-_CUT = "(SELECT coalesce(left_at, '-infinity') FROM subjects WHERE kind = 'asset' AND name = %(former)s)"
-_ASSET = (
+_CUT = "(SELECT coalesce(left_at, '-infinity') FROM subjects WHERE kind = %(kind)s AND name = %(former)s)"
+_RAW_STATES = (
     # Raw states may have outlived their samples, so each name's are kept for the time in which it was in use.
     f"""INSERT INTO raw_states SELECT greatest(time, {_CUT}), {_OLD}, code FROM raw_states
         WHERE subject_id = {_NEW} AND time >= coalesce(
@@ -16,8 +16,10 @@ _ASSET = (
         ON CONFLICT (subject_id, time) DO UPDATE SET code = excluded.code""",
     f"DELETE FROM raw_states WHERE subject_id = {_NEW}",
     f"DELETE FROM timings WHERE subject_id = {_NEW}",
-    "DELETE FROM subjects WHERE kind IN ('asset', 'life') AND name = %(name)s",
-    "UPDATE subjects SET name = %(name)s, fingerprint = '' WHERE kind IN ('asset', 'life') AND name = %(former)s",
+    "DELETE FROM subjects WHERE kind = %(kind)s AND name = %(name)s",
+    "UPDATE subjects SET name = %(name)s, fingerprint = '' WHERE kind = %(kind)s AND name = %(former)s",
+)
+_ASSET = (
     *(f"DELETE FROM {table} WHERE asset IN (%(former)s, %(name)s)" for table in ("asset_states", "blips")),
     *(
         f"UPDATE {table} SET asset = %(name)s WHERE asset = %(former)s"
@@ -67,10 +69,12 @@ _POINT = (
 
 def rename_asset(connection: Connection, former: str, name: str) -> bool:
     """Says whether there was a record under the former name. Its states must then be derived again."""
-    if not one(connection.execute(f"SELECT {_OLD} IS NOT NULL", {"former": former}))[0]:
+    query = "SELECT kind FROM subjects WHERE name = %s AND kind IN ('asset', 'life', 'demand')"
+    if "asset" not in (kinds := [kind for (kind,) in connection.execute(query, [former])]):
         return False
-    for statement in _ASSET:
-        connection.execute(statement, {"former": former, "name": name}, prepare=False)
+    for kind in kinds:
+        for statement in (*_RAW_STATES, *(_ASSET if kind == "asset" else ())):
+            connection.execute(statement, {"former": former, "name": name, "kind": kind}, prepare=False)
     return True
 
 

@@ -142,9 +142,10 @@ def correct_failure(
     why: Why,
     started_at: OptionalTime = None,
     ended_at: OptionalTime = None,
+    whole_event: Annotated[bool, Body(description="Also the counted failures that began with it.")] = False,
 ) -> doc.Correction:
     """Dismisses it, reclassifies it as planned or external, or moves its ends."""
-    return service.correct_failure(site, failure_id, user, kind, why, started_at, ended_at)
+    return service.correct_failure(site, failure_id, user, kind, why, started_at, ended_at, whole_event=whole_event)
 
 
 @router.get("/corrections")

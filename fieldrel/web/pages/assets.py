@@ -94,7 +94,7 @@ def _tiles(figures: doc.Figures, failures_href: str) -> Panel:
             f"Target {present.required(key, target).text}{owed}"
         )
     shown = {name: cells.as_cell(cell(figures)).to(failures_href) for name, cell in present.FIGURES.items()}
-    return tiles(*(Tile(name, cell, marks.get(name)) for name, cell in shown.items()))
+    return tiles(*(Tile(name, cell, marks.get(name)) for name, cell in shown.items() if cell.words))
 
 
 def _timeline(view: View, fleet: service.Fleet, name: str, figures: doc.Figures) -> Panel:

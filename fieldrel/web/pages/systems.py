@@ -49,17 +49,18 @@ def system(view: CurrentView) -> Response:
         elif tab == "now":
             facts = {heading: cell(now) for heading, cell in present.CONDITION.items()}
             facts["Notes"] = " ".join(now["notes"]) or None
-            exposure = placed(Facts("Exposure now", facts), 4, "At design rates")
+            exposure = placed(Facts("Exposure now", facts), 4)
             panels = [diagram(view, name, "Live diagram"), exposure, placed(compared, 8)]
         else:
             rates = present.CLASS_RATES.of(views["field"]["classes"].items(), empty=cells.reasons(views["field"]))
             panels = [
                 compared,
+                present.JOINT_TRIPS.of(views["field"]["common_causes"]),
                 Listing(rates, page_size=10),
                 Listing(present.outage_table(name, views["observed"]), page_size=10),
                 Notes(notes_by_name((row.name, row.view["notes"]) for row in rows)),
             ]
-        panels = [warnings([views]), *panels]
+        panels = [present.unexplained({name: views}), warnings([views]), *panels]
     about, refresh_s = [present.system_badge(now), settings.description], 3 if tab == "now" else 15
     actions = [Cell("What if", view.link("/what-if", system=name))]
     return view.page(name, panels, section="/systems", about=about, actions=actions, tabs=tabs, refresh_s=refresh_s)
