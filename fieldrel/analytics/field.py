@@ -227,7 +227,7 @@ def _notes(record: Record, mttr: Bounds, lognormal: Bounds, assumed_h: float | N
     elif record.untimed:
         notes.append(
             f"{plural(record.untimed, 'failure has', 'failures have')} no known length: counted for MTBF, but with no "
-            "down time, so availability's value is too high. Its bounds allow for this."
+            "down time, so availability's value is too high. Its bounds take such failures to be as long as the others."
         )
     if record.never_restored:
         lasted = plural(

@@ -1,7 +1,7 @@
 """What an asset, or a pool of like assets, did in a window: the input of every field figure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,14 @@ class Record:
     demands: int = 0
     failed_starts: int = 0
     demands_left_out: int = 0
+    disputed_h: Lengths = field(default_factory=_none)
+    """Beside each of `excluded_h`, the part for which the outage has no room beside the hands-on repair."""
+
+    def with_repairs_owed(self) -> "Record":
+        left_out_h, settled_h = max(0.0, self.left_out_h - float(self.disputed_h.sum())), 0 * self.disputed_h
+        return replace(
+            self, excluded_h=self.excluded_h - self.disputed_h, excluded_in_window_h=left_out_h, disputed_h=settled_h
+        )
 
     @property
     def events(self) -> int:

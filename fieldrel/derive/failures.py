@@ -134,8 +134,10 @@ def assemble(
     corrections, orders = sorted(corrections), sorted(orders, key=lambda order: (order.span, order.id))
     unmatched = _not_in_signals(signals, [order for order in orders if order.kind in ("outage", "untimed")])
     unobserved = _own_failures([order for order in unmatched if order.start_us < observed_from_us], corrections)
-    own = _own_failures([order for order in unmatched if order.start_us >= observed_from_us], corrections)
-    days = _not_touching([signals, own, unobserved], [order for order in orders if order.kind == "dated"])
+    observed = [order for order in unmatched if order.start_us >= observed_from_us]
+    groups = [_own_failures(group, corrections) for group in _by_corrections(observed, corrections)]
+    own = [failure for group in groups for failure in group]
+    days = _not_touching([signals, *groups, unobserved], [order for order in orders if order.kind == "dated"])
     failures = sorted([*signals, *unobserved, *own, *_own_failures(days, ())], key=lambda failure: failure.span)
     for index, correction in enumerate(corrections):
         if correction.anchor is None:
@@ -181,18 +183,41 @@ def _joined(failures: list[Failure]) -> list[Failure]:
     return result
 
 
-def _given_end_us(start_us: int, corrections: Sequence[Correction]) -> int | None:
-    """Where corrections end an open failure that was found at `start_us`: as it was moved, or at once if dismissed.
-
-    It must have that end before it meets other failures, or it would take in all later ones and hide them.
+def _given_end_us(first_us: int, start_us: int, corrections: Sequence[Correction]) -> int | None:
+    """Where corrections end what is open from `start_us`, in a failure found from `first_us`: as it was moved, or at
+    once if dismissed. It must have that end before it meets other failures, or it would take in all later ones.
     """
-    own = [correction for correction in corrections if correction.anchor and correction.anchor[0] == start_us]
-    if moved := [
-        correction.end_us for correction in own if correction.kind == "move" and correction.end_us is not None
-    ]:
-        return max(start_us, moved[-1])
+
+    def is_about_it(correction: Correction) -> bool:
+        found_us, last_us = correction.anchor or (END_US, END_US)
+        ended_it = correction.end_us == last_us and found_us <= start_us < last_us
+        return found_us == first_us or last_us == start_us + 1 or ended_it
+
+    own = list(filter(is_about_it, corrections))
+    if moved := [one.end_us for one in own if one.kind == "move" and one.end_us is not None]:
+        return max(first_us, moved[-1])
     rulings = [correction.kind for correction in own if correction.kind != "move"]
-    return start_us if rulings[-1:] == ["dismiss"] else None
+    return first_us if rulings[-1:] == ["dismiss"] else None
+
+
+def _by_corrections(orders: Sequence[Order], corrections: Sequence[Correction]) -> list[list[Order]]:
+    """Parts orders by the corrections that cover them, so that none falls on an order that reaches beyond its time.
+
+    An order with the very start is covered though its end has changed, unless another has that start and fits.
+    """
+    covering: dict[int, list[int]] = {order.id: [] for order in orders}
+    for correction in corrections:
+        start_us, end_us = correction.anchor or (END_US, END_US)
+        begun = [order for order in orders if start_us <= order.start_us < end_us]
+        inside = [order for order in begun if order.end_us is None or order.end_us <= end_us]
+        if all(order.start_us > start_us for order in inside):
+            inside += [order for order in begun if order.start_us == start_us]
+        for order in inside:
+            covering[order.id].append(correction.id)
+    groups: dict[tuple[int, ...], list[Order]] = {}
+    for order in orders:
+        groups.setdefault(tuple(covering[order.id]), []).append(order)
+    return list(groups.values())
 
 
 def _not_in_signals(signals: Sequence[Failure], orders: Sequence[Order]) -> list[Order]:
@@ -226,7 +251,7 @@ def _own_failures(orders: Sequence[Order], corrections: Sequence[Correction]) ->
         joins = bool(failures) and order.start_us < failures[-1].span[1]
         end_us, timed = (order.end_us, True) if order.kind == "outage" else (order.start_us, False)
         if end_us is None:
-            given_us = _given_end_us(failures[-1].start_us if joins else order.start_us, corrections)
+            given_us = _given_end_us(failures[-1].start_us if joins else order.start_us, order.start_us, corrections)
             if given_us is not None:
                 end_us, timed = max(order.start_us, given_us), given_us > order.start_us
         failure = Failure(order.start_us, end_us, "order", timed=timed, order_ids=[order.id])
@@ -240,7 +265,7 @@ def _own_failures(orders: Sequence[Order], corrections: Sequence[Correction]) ->
 def _add(failures: list[Failure], correction: Correction, later: Sequence[Correction]) -> None:
     """It is the failure that it overlaps, if that one has times of its own. With no end, it must begin in that one."""
     start_us = correction.span[0]
-    end_us = _given_end_us(start_us, later) if correction.end_us is None else correction.end_us
+    end_us = _given_end_us(start_us, start_us, later) if correction.end_us is None else correction.end_us
     span = extent(start_us, start_us if end_us is None else end_us)
     same = next((f for f in failures if f.timed and not f.ruled_out and overlap_us(f.span, span) > 0), None)
     if same is None:
@@ -278,11 +303,13 @@ def _whole_outage(failures: list[Failure], failure: Failure, correction: Correct
         if other is not failure
         and not (other.ruled_out or failure.ruled_out)
         and anchor[0] <= other.found_start_us < anchor[1]
+        and (other.origin == "signal" or other.found_end_us is None or other.found_end_us <= anchor[1])
         and overlap_us(other.span, left) > 0
     ]
     chain: list[Failure] = []
     for piece in sorted([failure, *others], key=lambda piece: piece.span):
-        if any(earlier.meets(piece) for earlier in chain):
+        was_open = piece.start_us + 1 == anchor[1]
+        if any(earlier.meets(piece) or (was_open and earlier.end_us == piece.start_us) for earlier in chain):
             chain.append(piece)
         elif failure in chain:
             break

@@ -16,6 +16,7 @@ from fieldrel.derive.starts import Starts
 from fieldrel.derive.states import State
 from fieldrel.plant.assets import Phase
 
+_ROUNDING_H = 0.25
 UP = (State.RUNNING, State.STANDBY, State.EXTERNAL)
 
 
@@ -89,6 +90,16 @@ class Conduct(NamedTuple):
     """Of the failed time in the window, whenever its outages began."""
     starts: Starts | None = None
 
+    def disputed_h(self, hours: Lengths | None = None) -> Lengths:
+        """For each failure that is restored, how far its excluded phases overlap its hands-on repair."""
+        starts_us, ends_us, fates, _, _, phases_h = self.failures
+        if not self.excluded or "repair" in self.excluded or not phases_h:
+            return np.zeros(len(fates))
+        hours = (ends_us - starts_us) / HOUR_US if hours is None else hours
+        room_h = (hours - np.nan_to_num(phases_h["repair"])).clip(min=0)
+        over_h = excluded_hours(hours, phases_h, self.excluded) - room_h
+        return np.where((over_h > _ROUNDING_H) & (fates == Fate.RESTORED.value), over_h, 0.0)
+
     def record(self, lengths_us: Times | None = None) -> Record:
         """`lengths_us` takes the place of the time between the ends of each failure."""
         times_us, (starts_us, ends_us, fates, _, on_standby, phases_h) = self.times_us, self.failures
@@ -109,6 +120,7 @@ class Conduct(NamedTuple):
             blips=self.blips,
             restorations_h=hours[restored],
             excluded_h=excluded_hours(hours, phases_h, self.excluded)[restored],
+            disputed_h=self.disputed_h(hours)[restored],
             open_h=(hours[is_open] - since_h).clip(min=0),
             open_since_h=since_h,
             repairs_h=repairs_h[~np.isnan(repairs_h)],

@@ -106,6 +106,6 @@ class DoubtCode(Term):
     CHATTER = "chatter", "warn", "Chatter", "the short failures are blips"
     FROZEN = "frozen", "warn", "Frozen value", "the time with a frozen value is unknown"
     STRAY_TIME = "stray_time", "warn", "Stray time", "the stray samples are left out"
-    ORDERS_END = "orders_end", "warn", "Check the period", "the record ends with the work orders"
+    ORDERS_END = "orders_end", "warn", "Check the period", "the time without work orders is unknown"
     LOST_HISTORY = "lost_history", "warn", "Lost history", "the history that is left out counts"
     JOINT_FAILURES = "joint_failures", "warn", "Joint failures", "failures that began together are one event"

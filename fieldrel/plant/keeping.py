@@ -13,6 +13,7 @@ from fieldrel.plant.zones import Zone
 _DATED: dict[str, type[Dated]] = {"assets": Asset, "zones": Zone, "systems": System}
 _NO_FIGURE = ("description", "earlier", "formerly")
 _WORD = re.compile(r"`([^`]+)`|\w[\w.]*")
+_GUESS = "That {} was formerly {} is a guess, and moves the record for good. If it is another, {} instead."
 _POINT_KEYS = ("unit", "stale_after", "frozen_after")
 
 
@@ -20,11 +21,12 @@ def lines_to_keep(older: Written, newer: Written, until: str) -> tuple[str, list
     """YAML to merge into the newer file, and notes on what no such line can keep."""
     old, new, lines, notes = older.content, newer.content, Content(), []
     old_points, new_points = _points(old), _points(new)
-    points = _heirs(old_points, new_points, lambda was, now: was[1] == now[1], lambda was, now: was[0] == now[0])
+    points = _heirs(old_points, new_points, lambda was, now: was[1] == now[1], _may_be_same_point)
     for former, name in points.items():
         source, settings = new_points[name]
         if former not in (formerly := _names(settings.get("formerly"))):
             _at(lines, "sources", source, "points", name)["formerly"] = [*formerly, former]
+            notes.append(_GUESS.format(name, former, "keep the old point under an `import` source"))
     for point in [point for point in old_points if point not in new_points and point not in points]:
         source, settings = old_points[point]
         held = {key: own[key] for own in (old["sources"][source], settings) for key in _POINT_KEYS if key in own}
@@ -35,17 +37,24 @@ def lines_to_keep(older: Written, newer: Written, until: str) -> tuple[str, list
     for former, was in old_assets.items():
         if former in assets and former not in (formerly := _names(new_assets[assets[former]].get("formerly"))):
             _at(lines, "assets", assets[former])["formerly"] = [*formerly, former]
+            notes.append(_GUESS.format(assets[former], former, "keep the old asset, with a `retired` date"))
         elif former not in assets and former not in new_assets:
             _at(lines, "assets")[former] = {"retired": until} | was
     for section, model in _DATED.items():
         present = _section(new, section)
         for former, was in _renamed(_section(old, section), assets if section == "systems" else points).items():
             name = assets.get(former, former) if section == "assets" else former
+            was |= {key: _renamed(was[key], assets) for key in was.keys() & {"depends_on"}}
             if name in present and _told(was) != _told(now := present[name]):
                 if earlier := _earlier(model, was, now, until):
                     _at(lines, section, name)["earlier"] = earlier
                 undated = [key for key in model.undated if key not in _NO_FIGURE and was.get(key) != now.get(key)]
-                notes += [f"'{key}' of {name} holds for all time, so no line keeps what it was." for key in undated]
+                notes += [
+                    f"{name} is now retired, which takes out only the time from that date on."
+                    if key == "retired" and not was.get(key)
+                    else f"'{key}' of {name} holds for all time, so no line keeps what it was."
+                    for key in undated
+                ]
     return as_yaml(lines) if lines else "", notes
 
 
@@ -59,6 +68,11 @@ def _earlier(model: type[Dated], was: Content, now: Content, until: str) -> list
         entry = {key: value for key, value in entry.items() if key not in model.together}
         entry |= {key: value for key, value in dated.items() if key in model.together}
     return [*(was.get("earlier") or []), {"until": until, **_told(entry)}] if _told(entry) else None
+
+
+def _may_be_same_point(was: tuple[str, Content], now: tuple[str, Content]) -> bool:
+    """Samples are stored as they came, so another unit would misread them."""
+    return was[0] == now[0] and was[1].get("unit") == now[1].get("unit")
 
 
 def _may_be_same_asset(was: Content, now: Content) -> bool:
@@ -116,4 +130,6 @@ def _renamed(value: Any, names: Mapping[str, str], key: str = "") -> Any:
         return [_renamed(item, names, key) for item in value]
     if not isinstance(value, str) or key in ("class", "parts"):
         return value
-    return _WORD.sub(in_rule, value) if key in ("failed", "maintenance", "running") else names.get(value, value)
+    return (
+        _WORD.sub(in_rule, value) if key in ("failed", "maintenance", "running", "demand") else names.get(value, value)
+    )

@@ -94,6 +94,20 @@ def began_with(connection: Connection, failure: FailureRow, within_us: int) -> l
     return [other for other in found if other.asset != failure.asset]
 
 
+def open_since(connection: Connection, failure: FailureRow) -> datetime:
+    """The start of the first order or addition that keeps an outage open."""
+    query = """SELECT greatest(%(start)s, min(started_at)) FROM (
+                   SELECT started_at FROM work_orders WHERE failure_id = %(id)s AND origin <> 'signal'
+                       AND ended_at IS NULL AND status IN ('open', 'in_progress') AND NOT date_only
+                       AND NOT EXISTS (SELECT FROM failures part WHERE part.asset = work_orders.asset
+                                       AND part.origin = 'signal' AND part.found_ended_at > work_orders.started_at
+                                       AND part.found_started_at < work_orders.started_at + interval '1 hour')
+                   UNION ALL SELECT started_at FROM corrections
+                   WHERE failure_id = %(id)s AND kind = 'add' AND ended_at IS NULL AND withdrawn_at IS NULL) AS still"""
+    since: datetime = one(connection.execute(query, {"id": failure.id, "start": failure.found_started_at}))[0]
+    return since
+
+
 def is_open_in_signals(connection: Connection, failure: FailureRow) -> bool:
     """Whether the signals still show it, or a part of it, as not restored."""
     query = """SELECT EXISTS (SELECT FROM failures WHERE asset = %s AND origin = 'signal' AND found_ended_at IS NULL
@@ -124,13 +138,16 @@ def excluded_in(
     """For each asset, the hours of `phases` in its window. They are spread evenly over each finished outage."""
     recorded = " + ".join(f"coalesce(max({phase}_h), 0)" for phase in PHASES if phase in phases)
     yield from connection.execute(
-        f"""SELECT name, sum(date_part('epoch', least(ended_at, stop) - greatest(started_at, start)) / 3600
+        f"""SELECT name, sum(date_part('epoch', least(ended_at, stop) - greatest(started_at, start, in_service))
+                             / 3600
                              * least(1, hours * 3600 / date_part('epoch', ended_at - started_at)))
             FROM unnest(%b::text[], %b::timestamptz[], %b::timestamptz[]) AS asked (name, start, stop)
-            JOIN failures ON asset = name AND started_at < stop AND ended_at > start AND started_at < ended_at,
+            JOIN subjects USING (name)
+            JOIN failures ON asset = name AND started_at < stop AND ended_at > greatest(start, in_service)
+                             AND started_at < ended_at AND (standing <> 'out_of_service' OR started_at < in_service),
             LATERAL (SELECT least({recorded}, 1e9) AS hours FROM work_orders
                      WHERE failure_id = failures.id AND status <> 'cancelled') AS recorded
-            WHERE {IS_DOWN_TIME} AND hours > 1e-9 GROUP BY name""",
+            WHERE kind = 'asset' AND in_service < stop AND {IS_DOWN_TIME} AND hours > 1e-9 GROUP BY name""",
         [list(windows), [window.start for window in windows.values()], [window.end for window in windows.values()]],
         prepare=False,
     )

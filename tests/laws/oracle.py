@@ -148,6 +148,10 @@ def order_end(order):
     return order.start if order.status == "closed" or order.date_only else inf
 
 
+def is_before_signals(asset, start):
+    return start < first_sample(asset) and all(has_rules(asset, tick) for tick in (0, start))
+
+
 def pieces_of(asset, raw):
     signals, own, days = trips(asset, raw), [], {}
     for order in asset.orders:
@@ -161,7 +165,7 @@ def pieces_of(asset, raw):
         else:
             own.append(Piece("order", order.reference, order.start, order_end(order), [order]))
     for piece in (*own, *days.values()):
-        if piece.start < first_sample(asset) and all(has_rules(asset, tick) for tick in (0, piece.start)):
+        if is_before_signals(asset, piece.start):
             piece.standing = "unobserved"
     return [*signals, *own, *days.values()]
 
@@ -173,9 +177,32 @@ def found_again(piece, pieces):
     return max((other for other in alike if overlap(piece, other) > 0), key=lambda o: overlap(piece, o), default=None)
 
 
+def half_covered(pieces, start, end):
+    """The overlapping orders on which a correction falls once its own failure is gone."""
+    failures = []
+    for piece in sorted((p for p in pieces if p.origin == "order"), key=lambda p: p.start):
+        if failures and piece.start < failures[-1].end:
+            failures[-1].take_in(Outage.of(piece))
+        else:
+            failures.append(Outage.of(piece))
+    shares = {number: min(end, one.end) - max(start, one.start) for number, one in enumerate(failures)}
+    fitting = [n for n, one in enumerate(failures) if shares[n] > 0 and 2 * shares[n] >= one.end - one.start]
+    return failures[max(fitting, key=shares.get)].pieces if fitting else []
+
+
 def correct(outages, correction):
     pieces = [piece for outage in outages for piece in outage.pieces]
     covered = [found_again(piece, pieces) for piece in correction.pieces]
+    first, last = min(p.start for p in correction.pieces), max(p.end for p in correction.pieces)
+    kept_open = [piece.start for piece in correction.pieces if piece.origin != "signal" and piece.end == inf]
+    if kept_open and not any(piece.origin == "signal" and piece.end == inf for piece in correction.pieces):
+        last = min(kept_open) if correction.end is None else correction.end
+        covered = [piece for piece in covered if piece and piece.start <= last]
+    covered += [
+        piece for piece in pieces if piece.origin == "order" and first <= piece.start < last and piece.end <= last
+    ]
+    if not any(covered):
+        covered = half_covered(pieces, first, last)
     parts = [outage for outage in outages if any(piece in covered for piece in outage.pieces)]
     if not parts:
         return
@@ -192,6 +219,8 @@ def correct(outages, correction):
         elif not whole.timed:
             whole.end = start
         whole.start = start
+        if correction.start is not None and whole.first.standing == "start_unknown":
+            whole.first.standing = "counted"
         outside = [piece for piece in whole.pieces if piece.start > whole.end or piece.end < whole.start]
         if len(outside) == len(whole.pieces):
             outside.remove(whole.first)
@@ -208,7 +237,7 @@ def correct(outages, correction):
 def are_one(earlier, later):
     if earlier.ruling or later.ruling:
         return False
-    if earlier.first.standing == "unobserved" and later.first.origin == "signal":
+    if earlier.first.standing == "unobserved" != later.first.standing:
         return False
     # Only orders join what they touch: a move keeps the count, and an addition adds one.
     has_order = any(piece.origin == "order" for piece in earlier.pieces + later.pieces)
@@ -225,10 +254,12 @@ def join(asset, separate):
             host.take_in(outage)
         else:
             joined.append(outage)
-    timed = [outage for outage in joined if outage.timed]
+    others = list(joined)
     for outage in days:
         day = asset.calendar.day(outage.start)
-        if not any(other.start < day.stop and other.end > day.start for other in timed):
+        if not any(other.start in day or other.start < day.start < other.end for other in others):
+            if asset.in_service is not None and outage.start < asset.in_service < day.stop:
+                outage.start = outage.end = asset.in_service
             joined.append(outage)
     return sorted(joined, key=lambda outage: outage.start)
 
@@ -245,7 +276,8 @@ class AssetOracle:
         for number, correction in enumerate(asset.corrections):
             if correction.kind == "add":
                 end = inf if correction.end is None else correction.end
-                separate.append(Outage.of(Piece("addition", number, correction.start, end)))
+                standing = "unobserved" if is_before_signals(asset, correction.start) else "counted"
+                separate.append(Outage.of(Piece("addition", number, correction.start, end, standing=standing)))
             else:
                 correct(separate, correction)
         self.outages = join(asset, separate)
@@ -350,9 +382,10 @@ class SystemOracle:
     def _state(self, tick):
         structure = self.structure(tick)
         assets = {name: self.assets[name] for name in members(structure)}
-        if any(tick < asset.entered for asset in assets.values()):
+        there = {name: asset for name, asset in assets.items() if (asset.asset.in_service or 0) <= tick < asset.retired}
+        if not works(structure, there) or all(tick < asset.entered for asset in there.values()):
             return None
-        states = {name: asset.states[tick] for name, asset in assets.items() if tick < asset.retired}
+        states = {name: asset.states[tick] if tick >= asset.entered else "unknown" for name, asset in there.items()}
         if works(structure, {name for name, state in states.items() if state in UP}):
             return "up"
         return (

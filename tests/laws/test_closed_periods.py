@@ -23,8 +23,8 @@ from tests.laws.situations import assert_held
 
 pytestmark = pytest.mark.slow
 
-# Words, and the two bounds under a verdict.
-NOT_FIGURES = {"notes", "reason", "message", "pessimistic", "optimistic"}
+# Words, and what stands under a verdict.
+NOT_FIGURES = {"notes", "reason", "message", "pessimistic", "optimistic", "overturned_by_h"}
 
 
 def flattened(value, place):

@@ -28,7 +28,7 @@ def cases():
             asset(
                 "order_after_a_dismissal", order(10, 20), order(12, 18, late=True), requests=[request("dismiss", 10)]
             ),
-            {"failed": 6, "failures": 1},
+            {"failed": 0, "failures": 0},
         ),
         (
             asset(
@@ -76,16 +76,16 @@ def cases():
         ),
         (
             asset("planned_open_order", order(10, status="open"), trips=[(50, 60)], requests=[request("planned", 10)]),
-            {"failures": 0, "failed": 0},
+            {"failures": 1, "failed": 10},
         ),
-        (asset("moved_unknown_start", trips=[(0, 10)], requests=[request("move", 0, 1)]), {"failures": 0}),
+        (asset("moved_unknown_start", trips=[(0, 10)], requests=[request("move", 0, 1)]), {"failures": 1}),
         (
             asset("added_before_signals", trips=[], first_sample=20, requests=[request("add", 5, None, 2)]),
-            {"failures": 1, "failed": 2},
+            {"failures": 0, "failed": 0},
         ),
-        (asset("date_and_no_end", order(24, date_only=True), order(30)), {"failures": 2}),
-        (asset("date_of_entry", order(24, date_only=True), in_service=30), {"failures": 0}),
-        (asset("after_unobserved", order(10, 30), order(25, 28), trips=[], first_sample=20), {"failures": 0}),
+        (asset("date_and_no_end", order(24, date_only=True), order(30)), {"failures": 1}),
+        (asset("date_of_entry", order(24, date_only=True), in_service=30), {"failures": 1}),
+        (asset("after_unobserved", order(10, 30), order(25, 28), trips=[], first_sample=20), {"failures": 1}),
         (asset("sound"), {"failures": 0}),
         (asset("new", in_service=100), {"failures": 0}),
         (asset("gone", retired=100), {"failures": 0}),
@@ -94,8 +94,8 @@ def cases():
             System("without_replaced", {"series": ["sound"]}, earlier=[(at(24), {"series": ["sound", "replaced"]})]),
             {"outage_count": 0},
         ),
-        (System("with_new", {"parallel": ["sound", "new"]}), {"up": 188}),
-        (System("with_gone", {"series": ["sound", "gone"]}), {"down": 188}),
+        (System("with_new", {"parallel": ["sound", "new"]}), {"up": 288}),
+        (System("with_gone", {"series": ["sound", "gone"]}), {"down": 0, "up": 100}),
     ]
 
 

@@ -82,6 +82,8 @@ class Outage(NamedTuple):
     start_us: int
     end_us: int | None
     date_only: bool
+    ended_on_us: int | None = None
+    """Its end, where that or its start is only a date."""
 
 
 def instant(time_us: int | None) -> str | None:
@@ -252,7 +254,7 @@ class EntryFile:
             if start.date_only:
                 self.outcome.warn("Down time with only a date is counted from the start of that day", entry.number)
             return Outage(start.us, start.us + length_us, False)
-        return start and Outage(start.us, None, start.date_only)
+        return start and Outage(start.us, None, start.date_only, end and end.us)
 
 
 class Record(NamedTuple):

@@ -79,6 +79,8 @@ def _paired(file: EntryFile, switches: list[tuple[_Event, bool]], unended: Mappi
         elif first := begun.pop(series, None):
             if not first.outage.date_only and not event.outage.date_only:
                 first.outage = first.outage._replace(end_us=time_us)
+            else:
+                first.outage = first.outage._replace(ended_on_us=time_us)
             yield first
         else:
             file.outcome.ignore(event.row, "It turns off what is not on, so its start is not known.")
@@ -108,12 +110,13 @@ def _events(file: EntryFile, assets: Names, as_alarm: bool, unended: Mapping[str
 
 def _fields(event: _Event, as_alarm: bool) -> dict[str, doc.FieldValue]:
     start, end = instant(event.outage.start_us), instant(event.outage.end_us)
+    closed = end or instant(event.outage.ended_on_us and max(event.outage.ended_on_us, event.outage.start_us))
     if as_alarm:
         name = event.name or (event.message or "")[:200]
         alarm = {"name": name, "severity": event.severity, "message": event.message}
         return {**alarm, "raised_at": start, "cleared_at": end}
     order = {"type": "corrective", "status": "closed", "failure_mode": event.name, "description": event.message}
-    return {**order, "started_at": start, "ended_at": end, "date_only": event.outage.date_only, "closed_at": end}
+    return {**order, "started_at": start, "ended_at": end, "date_only": event.outage.date_only, "closed_at": closed}
 
 
 def read_events(file: EntryFile, plant: Plant, as_alarm: bool, unended: Mapping[str, int]) -> list[Record]:

@@ -35,8 +35,8 @@ class Doubt:
     paints: Mapping[str, Sequence[Paint]] = field(default_factory=dict)
     """The other reading of each asset that it bears on."""
     also_on: Collection[Subject] = ()
-    reread_class: Callable[[Record], Record] | None = None
-    """The other reading of a class's pooled record."""
+    reread: Callable[[Record], Record] | None = None
+    """The other reading of the pooled record of a class, or of its subject's own."""
     has_no_reading: bool = False
     """The figures of the other reading cannot be worked out, so no target is met."""
 

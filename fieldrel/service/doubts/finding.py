@@ -12,9 +12,11 @@ from fieldrel.service.doubts import (
     frozen,
     gap_in_outage,
     joint_failures,
+    long_phases,
     lost_history,
     order_disagrees,
     orders_end,
+    runs_anyway,
     stray_time,
 )
 from fieldrel.service.doubts.doubt import Doubt, Scope, Subject
@@ -24,7 +26,18 @@ from fieldrel.store.review.doubts import settlements
 from fieldrel.store.review.findings import point_findings
 
 Finder = Callable[[Scope], Iterable[Doubt]]
-_KINDS = (order_disagrees, gap_in_outage, chatter, frozen, stray_time, orders_end, lost_history, joint_failures)
+_KINDS = (
+    order_disagrees,
+    runs_anyway,
+    long_phases,
+    gap_in_outage,
+    chatter,
+    frozen,
+    stray_time,
+    orders_end,
+    lost_history,
+    joint_failures,
+)
 _NO_ASSETS: Mapping[str, Conduct] = {}
 
 

@@ -50,4 +50,4 @@ def among(scope: Scope, subject: Subject, assets: Sequence[str]) -> Iterator[Dou
         "from outside as external, and put a shared weakness under `common_causes`."
     )
     reread = partial(replace, event_sizes=events_among(conduct, timed, within_us).sizes.astype(float))
-    yield Doubt(doc.DoubtCode.JOINT_FAILURES, subject, span, 0.0, message, also_on=[subject], reread_class=reread)
+    yield Doubt(doc.DoubtCode.JOINT_FAILURES, subject, span, 0.0, message, also_on=[subject], reread=reread)

@@ -46,7 +46,7 @@ def _departed_assets(scope: Scope) -> Iterator[Doubt]:
         heirs = {one.name for point in points for one in plant.readers.get(point, ()) if one.kind == "asset"}
         on = [Subject("asset", heir) for heir in sorted(heirs) if heir in scope.conduct]
         on += [Subject("class", class_)] if class_ and pool else []
-        yield Doubt(_CODE, Subject("asset", name), span, hours, message, also_on=on, reread_class=partial(_with, lost))
+        yield Doubt(_CODE, Subject("asset", name), span, hours, message, also_on=on, reread=partial(_with, lost))
 
 
 def _orders_before_signals(scope: Scope) -> Iterator[Doubt]:
@@ -72,7 +72,7 @@ def _orders_before_signals(scope: Scope) -> Iterator[Doubt]:
 
 def _without_rules(scope: Scope, name: str) -> str:
     first = next(rules for _, rules in scope.plant.assets[name].eras if rules.rules)
-    return ", ".join(f"{key}: null" for key in ("failed", "maintenance", "running") if getattr(first, key))
+    return ", ".join(f"{key}: null" for key in ("failed", "maintenance", "running", "demand") if getattr(first, key))
 
 
 def _points(scope: Scope) -> Iterator[Doubt]:

@@ -56,8 +56,8 @@ class OtherReadings:
         )
         record = replace(record, event_sizes=first.event_sizes)
         for doubt in doubts:
-            if doubt.reread_class and subject.kind == "class":
-                record = doubt.reread_class(record)
+            if doubt.reread and (subject.kind == "class" or subject == doubt.subject):
+                record = doubt.reread(record)
         return record
 
 

@@ -1,6 +1,6 @@
 """Putting the record of failures right without touching samples. Each change keeps who made it, when and why."""
 
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 from fieldrel import documents as doc
 from fieldrel.errors import ConflictError, FieldrelError, NotFoundError
@@ -16,6 +16,7 @@ from fieldrel.store.failures import (
     FailureRow,
     existing_failure,
     is_open_in_signals,
+    open_since,
     outage_of_part,
     overlapping_failure,
 )
@@ -112,10 +113,13 @@ def get_correction(site: Site, correction_id: int) -> doc.Correction:
 
 def _anchor(change: Change, failure: FailureRow, end: datetime | None) -> Ends:
     """The time by which the correction finds its failure again."""
-    start = failure.found_started_at
-    # Only signals show that an open failure has lasted. Without them, other failures may yet be entered for that time.
-    last = end or (change.now if is_open_in_signals(change.connection, failure) else start)
-    return start, failure.found_ended_at or max(last, start)
+    start, last = failure.found_started_at, failure.found_ended_at or end
+    if last is None and is_open_in_signals(change.connection, failure):
+        last = change.now
+    elif last is None:
+        # Only signals show that an open failure has lasted. Without them, others may yet be entered for that time.
+        last = open_since(change.connection, failure) + timedelta(microseconds=1)
+    return start, max(last, start)
 
 
 def _ends(change: Change, start: str | None, end: str | None) -> Ends:

@@ -14,6 +14,8 @@ _SECTIONS: dict[str, doc.SubjectKind] = {"classes": "class", "assets": "asset", 
 # Words may change. The two bounds behind a verdict grow by the second while a failure is open, and the verdict stays.
 _NO_FIGURES = {"notes", "reason", "pessimistic", "optimistic", "overturned_by_h", "draws"}
 
+_BY_NAME = {"down", "outages_by_asset", "classes", "targets", "quantities", "held_back_by"}
+
 
 class Difference(NamedTuple):
     figure: doc.ChangedFigure
@@ -26,7 +28,7 @@ def as_sent(document: doc.Metrics) -> Json:
 
 
 def differences(old: Json, new: Json, renamed: Mapping[str, str]) -> Iterator[Difference]:
-    """What `old` says and `new` does not. What only `new` has changes no figure of `old`.
+    """What `old` says and `new` does not. A subject that only `new` has changes no figure of `old`.
 
     `renamed` has the present name for each former name of an asset.
     """
@@ -63,11 +65,19 @@ def _leaves(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[s
     if old == new or (path and path[-1] in _NO_FIGURES):
         return
     if path == ("doubts",):
-        old, new = (sorted({doubt["code"] for doubt in side or ()}) for side in (old, new))
+        sides = [
+            sorted((doubt["code"], datetime.fromisoformat(doubt["from"])) for doubt in side or ())
+            for side in (old, new)
+        ]
+        old, new = ([code for code, _ in side] for side in sides)
+        if old == new and sides[0] != sides[1]:
+            old, new = ([f"{code} from {start:%Y-%m-%d %H:%M}" for code, start in side] for side in sides)
     if isinstance(old, list) or isinstance(new, list):
         old, new = (_list(side or []) for side in (old, new))
     if isinstance(old, dict) or isinstance(new, dict):
-        for key in new if old is None else old:
+        # A key that a later release has added to a document is no change. One that names a thing or a place is.
+        gained = [key for key in new or () if old is None or key.isdigit() or _BY_NAME.intersection((key, *path[-1:]))]
+        for key in dict.fromkeys([*(old or ()), *gained]):
             yield from _leaves((old or {}).get(key), (new or {}).get(key), (*path, key))
     elif not _is_same(old, new):
         yield path, old, new

@@ -8,6 +8,7 @@ from typing import cast
 from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError, draw_svg, write_open_psa
 from fieldrel.clock import BEGINNING_US, YEAR_H, Window
+from fieldrel.derive.readings import Fate
 from fieldrel.plant.model import Plant
 from fieldrel.service.doubts.finding import Doubts
 from fieldrel.service.figures.fleet import Fleet
@@ -55,7 +56,11 @@ def system_figures(
     plant, window, fields = fleet.plant, fleet.window, fields or fields_of(connection, fleet, schemes)
     reach = just_beyond(window)
     timelines = state_changes(connection, {name for scheme in schemes for name in _ever_in(scheme, reach)}, reach)
-    untimed = {name for name, record in fleet.records.items() if record.untimed}
+    untimed = {
+        name: own.failures.starts_us[own.failures.fates == Fate.UNTIMED.value].tolist()
+        for name, own in fleet.conduct.items()
+        if fleet.records[name].untimed
+    }
     states = asset_states(connection, plant, assets_of(schemes), max(BEGINNING_US, window.end_us - 1))
     condition, history = condition_of(states), derived_window(connection, ALL_TIME)
 

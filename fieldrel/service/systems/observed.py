@@ -1,7 +1,7 @@
 """The observed view: the assets' real timelines pushed through a system's diagram."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -111,10 +111,10 @@ def observed_view(
     scheme: Scheme,
     window: Window,
     timelines: Timelines,
-    untimed: Collection[str],
+    untimed: Mapping[str, Sequence[int]],
     whole_history: Callable[[], tuple[Window, Timelines]] | None = None,
 ) -> doc.ObservedView:
-    """`timelines` reach `just_beyond` the window. `untimed` are the assets with failures of unknown length in it.
+    """`timelines` reach `just_beyond` the window. `untimed` has the starts of its failures of unknown length.
 
     `whole_history` is asked for where the window alone does not tell all about an outage that begins in it.
     """
@@ -140,7 +140,13 @@ def observed_view(
         view["mtbf_h"] = hours["up"] / view["outage_count"] if view["outage_count"] else None
         counted = course.counted & (lengths_us > 0)
         _allow_for_unknown(view, hours, schemes, {name for name, own in course.unknown.items() if own[counted].all()})
-        _allow_for_untimed(view, hours, schemes, untimed)
+        uses = [
+            (name, own)
+            for era, own in scheme.eras_in(window)
+            for name in own.assets
+            if any(era.start_us <= start_us < era.end_us for start_us in untimed.get(name, ()))
+        ]
+        _allow_for_untimed(view, hours, uses)
     else:
         view["coverage"] = 0.0 if hours["unknown"] else None
         view["notes"].append("Its state is not known at any time in this window.")
@@ -167,11 +173,8 @@ def _allow_for_unknown(
         )
 
 
-def _allow_for_untimed(
-    view: doc.ObservedView, hours: doc.SystemHours, schemes: Sequence[Scheme], untimed: Collection[str]
-) -> None:
+def _allow_for_untimed(view: doc.ObservedView, hours: doc.SystemHours, uses: Sequence[tuple[str, Scheme]]) -> None:
     """A failure of unknown length is in no timeline, so its time would pass for up time."""
-    uses = [(name, own) for own in schemes for name in own.assets if name in untimed]
     untimed = dict(uses)
     if stopping := dict(use for use in uses if use[1].diagram.down_bits({use[0]: 1})):
         view["outage_count"] = view["mtbf_h"] = None

@@ -1,5 +1,8 @@
 -- Equipment that waits, rulings on a whole event, and exposure at field rates.
 
+-- Only the orders that people wrote can disagree with the signals.
+CREATE INDEX orders_by_people ON work_orders (asset) WHERE origin <> 'signal';
+
 ALTER TABLE failures ADD COLUMN on_standby boolean NOT NULL DEFAULT false;  -- it began while the asset waited
 UPDATE subjects SET fingerprint = '' WHERE kind = 'life';
 

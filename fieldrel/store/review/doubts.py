@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
 from psycopg.rows import TupleRow
 
 from fieldrel.clock import Window, to_us, to_us_or_none
 from fieldrel.derive.series import Times
-from fieldrel.derive.spans import Span, Steps, extent
+from fieldrel.derive.spans import Span, Steps, extent, merged
 from fieldrel.derive.states import Raw
 from fieldrel.store.database import Connection, one
 from fieldrel.store.failures import END_SO_FAR, IS_DOWN_TIME
@@ -107,6 +108,60 @@ def orders_outlasting(
         yield _suspect(row), row[6], (to_us(row[7]), to_us(row[8]))
 
 
+def _spans_by_asset(
+    connection: Connection, query: str, assets: Collection[str], window: Window
+) -> dict[str, list[Span]]:
+    values = {"assets": list(assets), "start": window.start, "end": window.end}
+    rows = array_cursor(connection).execute(query, values, prepare=False)
+    return {asset: merged(zip(starts.tolist(), ends.tolist(), strict=True)) for asset, starts, ends in rows}
+
+
+_UNCORRECTED = "NOT EXISTS (SELECT FROM corrections WHERE failure_id = claims.id AND withdrawn_at IS NULL)"
+
+
+def orders_adding_up(
+    connection: Connection, assets: Collection[str], window: Window, times: int
+) -> dict[str, list[Span]]:
+    """The time of the orders of each asset whose orders reach over a day beyond their failures in all, if they are
+    also so many `times` longer, or two of them meet that belong to different failures.
+    """
+    query = f"""
+        SELECT asset, array_agg(claimed_from), array_agg(claimed_to) FROM (
+            SELECT *, claimed_from <= max(claimed_to) OVER (
+                          PARTITION BY asset ORDER BY claimed_from ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW
+                      ) AS meets
+            FROM (SELECT asset, failure_id AS id, min(started_at) AS claimed_from, max(ended_at) AS claimed_to
+                  FROM work_orders WHERE origin <> 'signal' AND ended_at IS NOT NULL AND failure_id IS NOT NULL
+                                         AND status <> 'cancelled' AND {_ASKED}
+                  GROUP BY asset, failure_id) AS claims WHERE {_UNCORRECTED}) AS claims JOIN failures USING (asset, id)
+        WHERE {IS_DOWN_TIME} AND ended_at IS NOT NULL GROUP BY asset
+        HAVING sum(greatest(claimed_to - ended_at, '0') + greatest(started_at - claimed_from, '0')) > '24 hours'
+               AND (bool_or(meets) OR sum(claimed_to - claimed_from) > {times:d} * sum(ended_at - started_at))"""
+    return _spans_by_asset(connection, query, assets, window)
+
+
+def orders_over_days(connection: Connection, assets: Collection[str], window: Window) -> dict[str, list[Span]]:
+    """From start to closing, the imported orders that have no length but were closed two days or more later."""
+    query = f"""
+        SELECT asset, array_agg(claimed_from), array_agg(closed_at) FROM (
+            SELECT asset, failure_id AS id, started_at AS claimed_from, closed_at, date_only FROM work_orders
+            WHERE origin = 'import' AND status = 'closed' AND ended_at IS NULL AND closed_at - started_at >= '47 hours'
+                  AND asset = ANY(%(assets)b::text[]) AND started_at < %(end)s AND closed_at > %(start)s) AS claims
+        JOIN failures USING (asset, id)
+        WHERE {IS_DOWN_TIME} AND (date_only OR NOT timed) AND {_UNCORRECTED} GROUP BY asset"""
+    return _spans_by_asset(connection, query, assets, window)
+
+
+def long_work(connection: Connection, assets: Collection[str], window: Window) -> list[tuple[Suspect, str]]:
+    """The preventive orders that have lasted over a day so far, each with its number."""
+    so_far = "least(ended_at, (SELECT as_of FROM derivation))"
+    query = f"""SELECT id, asset, status, started_at, {so_far}, ended_at IS NULL, coalesce(reference, {ORDER_NUMBER})
+                FROM work_orders WHERE origin <> 'signal' AND type = 'preventive' AND status <> 'cancelled'
+                     AND (ended_at IS NOT NULL OR status = 'in_progress' AND NOT date_only)
+                     AND {so_far} - started_at > '24 hours' AND {_ASKED}"""
+    return [(_suspect(row), row[6]) for row in _ask(connection, query, assets, window)]
+
+
 def orders_alone(connection: Connection, assets: Collection[str], window: Window) -> list[Suspect]:
     """The failures from orders in which the asset's raw state may have been running."""
     query = f"""SELECT {_SUSPECT} FROM failures
@@ -140,17 +195,17 @@ def short_failures(connection: Connection, assets: Collection[str], fewest: int)
     return [(asset, starts_us, ends_us) for asset, starts_us, ends_us in rows]
 
 
-def failures_and_last(connection: Connection, asks: Sequence[tuple[str, Window]]) -> tuple[int, int | None]:
-    """In some times of some assets: how many failures are counted, and when the last began."""
-    cursor = connection.execute(
-        """SELECT count(*), max(started_at)
-           FROM unnest(%b::text[], %b::timestamptz[], %b::timestamptz[]) AS asked (name, start, stop)
-           JOIN failures ON asset = name AND standing = 'counted' AND started_at >= start AND started_at < stop""",
+def counted_starts(connection: Connection, asks: Sequence[tuple[str, Window]]) -> list[Times]:
+    """For each (asset, window), when its counted failures began, in order."""
+    rows = array_cursor(connection).execute(
+        """SELECT (SELECT array_agg(started_at ORDER BY started_at) FROM failures
+                   WHERE asset = name AND standing = 'counted' AND started_at >= start AND started_at < stop)
+           FROM unnest(%b::text[], %b::timestamptz[], %b::timestamptz[]) WITH ORDINALITY AS asked (name, start, stop, n)
+           ORDER BY n""",
         [[name for name, _ in asks], [window.start for _, window in asks], [window.end for _, window in asks]],
         prepare=False,
     )
-    failures, last = one(cursor)
-    return failures, to_us_or_none(last)
+    return [np.empty(0, np.int64) if starts_us is None else starts_us for (starts_us,) in rows]
 
 
 def departed_assets(connection: Connection) -> Iterator[tuple[str, str | None, Span, list[str]]]:
