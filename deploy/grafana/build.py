@@ -157,7 +157,8 @@ def zone() -> dashboard.Dashboard:
 
 def system() -> dashboard.Dashboard:
     own = f"system = ${{system:sqlstring}} AND {PERIOD}"
-    now = """SELECT state AS "State", summary AS "Redundancy", to_char(loss_probability, '9.9EEEE') AS "Chance of loss"
+    now = """SELECT state AS "State", summary AS "Redundancy",
+             to_char(coalesce(field_loss_probability, loss_probability), '9.9EEEE') AS "Chance of loss"
              FROM fieldrel_views.current WHERE kind = 'system' AND name = ${system:sqlstring}"""
     views = f"""SELECT view AS "View", {percent("availability_lower", 7)} AS "Lower",
                 {percent("availability", 7)} AS "Availability", {percent("availability_upper", 7)} AS "Upper",

@@ -1,7 +1,7 @@
 """Confidence bounds on a mean time, under each law that times may follow, and on a chance."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Method:
     """Each bound holds at the full confidence by itself."""
     failure_terminated: bool = False
     """The record ends on a failure, not at a set time."""
-    event_size: float = 1.0
+    event_size: float = field(default=1.0, kw_only=True)
     """How many failures are worth one independent one: see `Record.event_size`."""
 
     def __post_init__(self) -> None:
@@ -183,15 +183,16 @@ def skewed_upper(lengths: Moments, method: Method) -> float:
     return lengths.mean + math.sqrt(lengths.variance) * away
 
 
-def scattered_lower(lengths: Moments, method: Method) -> float:
+def scattered_lower(lengths: Moments, method: Method, *, count_varies: bool = False) -> float:
     """A lower bound on the mean, by the gamma law that has the lengths' own scatter.
 
     lower = m q(tail, 2k) / 2k, where k = n m^2 / s^2. It is the lower counterpart of rucl's `b.appgamma`, with the
-    shape taken from the moments. Where a few long waits make the mean, k is about their number.
+    shape taken from the moments. Where a few long waits make the mean, k is about their number. If the `count_varies`
+    too, s^2 + m^2 takes the place of s^2, and n times the bound is Fay and Feuer's on the total.
     """
-    if lengths.variance <= 1e-9 * lengths.mean**2:
+    if (scatter := lengths.variance / lengths.mean**2 + count_varies) <= 1e-9:
         return lengths.mean
-    shape = lengths.size / method.event_size * lengths.mean**2 / lengths.variance
+    shape = lengths.size / method.event_size / scatter
     return lengths.mean * float(special.gammaincinv(shape, method.tail)) / shape
 
 

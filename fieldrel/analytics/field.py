@@ -91,7 +91,7 @@ def field_figures(
         "mtbf_running_h": exponential_mean(
             record.running_h, record.failures - record.standby_failures, method
         ).as_dict(),
-        "mtbf_standby_h": exponential_mean(record.waiting_h, record.standby_failures, method).as_dict(),
+        "mtbf_standby_h": exponential_mean(record.spare_h, record.standby_failures, method).as_dict(),
         "starts": _starts(record, method),
         "mttr_h": mttr.as_dict(),
         "mttr_lognormal_h": lognormal.as_dict(),
@@ -148,7 +148,7 @@ def _mtbf_target(required_h: float, record: Record, mtbf: Bounds, method: Method
 
 
 def _mean_time_target(required_h: float, mean: MeanTime) -> doc.Target:
-    target = judged(required_h, mean.span, False, _FEW_REPAIRS)
+    target = judged(required_h, mean.span(), False, _FEW_REPAIRS)
     return overturnable(target, mean.finished.lengths.size, lambda: mean.passing_h(required_h))
 
 
@@ -172,7 +172,8 @@ def _availability_target(
     if not record.up_h:
         return judged(required, Span(0.0, 0.0), True, "")
     if record.failures:
-        target = judged(required, _paired(record, availability.value, down.span, method), True, _FEW_REPAIRS)
+        span = down.span(exponential_mean(record.failures, record.failures, method).upper)
+        target = judged(required, _paired(record, availability.value, span, method), True, _FEW_REPAIRS)
     else:
         target = judged(required, Span(availability.lower, None), True, "There is no failure, and no MTTR to assume.")
     if assumed_h is not None:
@@ -217,7 +218,7 @@ def _notes(record: Record, mttr: Bounds, lognormal: Bounds, assumed_h: float | N
         joint = f"{int(record.event_sizes.sum()):,} failures came in {plural(len(record.event_sizes), 'event')}"
         worth = plural(round(record.failures / record.event_size), "independent failure")
         notes.append(f"{joint} that failed several assets at once, so the bounds are those of about {worth}.")
-    if 0 < record.running_h < record.waiting_h:
+    if 0 < record.running_h < record.spare_h:
         notes.append(
             "Most up time is standby, so read the MTBF on standby and the MTBF running, each from its own failures. "
             "The plain MTBF sets every failure against running hours alone."

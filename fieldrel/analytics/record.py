@@ -1,7 +1,7 @@
 """What an asset, or a pool of like assets, did in a window: the input of every field figure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class Record:
     """The hands-on time of each finished failure whose work orders record it."""
     never_restored: int = 0
     """Failures that lasted until their asset was retired. Their down time is known, but it is no time to restore."""
+    _: KW_ONLY
     open_since_h: Lengths = field(default_factory=_none)
     """Beside each of `open_h`, how much longer it has lasted since."""
     ended_later: int = 0
@@ -77,7 +78,7 @@ class Record:
         return min(self.failures, 1 + pairs / self.failures) if self.failures else 1.0
 
     @property
-    def waiting_h(self) -> float:
+    def spare_h(self) -> float:
         """On standby by its own rules."""
         return max(0.0, self.standby_h - self.external_h)
 
@@ -108,4 +109,4 @@ def pooled(records: Sequence[Record]) -> Record:
     names = ["left_out_h" if entry.name == "excluded_in_window_h" else entry.name for entry in fields(Record)]
     columns = ([getattr(record, name) for record in records] for name in names)
     totals: list[Any] = [np.concatenate(parts) if isinstance(parts[0], np.ndarray) else sum(parts) for parts in columns]
-    return Record(*totals)
+    return Record(**{entry.name: total for entry, total in zip(fields(Record), totals, strict=True)})

@@ -86,7 +86,7 @@ class Repairs(NamedTuple):
         )
 
     def at_best_h(self, method: Method) -> float:
-        """The lowest of three lower bounds, or 0."""
+        """The lower of the two laws' bounds, or 0."""
         lowest_h = self.exponential(method).lower or 0.0
         if self.logs.size < 2:
             return lowest_h
@@ -94,7 +94,10 @@ class Repairs(NamedTuple):
         # A lognormal that cannot reach the mean that was seen, as with one huge outage, is no excuse for it.
         if lower_h is not None and (upper_h or math.inf) >= self.lengths.mean:
             lowest_h = min(lowest_h, lower_h)
-        return min(lowest_h, scattered_lower(self.lengths, method))
+        return lowest_h
+
+    def scattered_h(self, method: Method, *, count_varies: bool = False) -> float:
+        return scattered_lower(self.lengths, method, count_varies=count_varies) if self.logs.size > 1 else math.inf
 
 
 class MeanTime:
@@ -104,8 +107,18 @@ class MeanTime:
         self.finished, self._method, self._readings = finished, method, [finished]
         if len(open_h) and (long_h := open_h[open_h > finished.lengths.mean].tolist()):
             self._readings.append(reduce(Repairs.plus, long_h, finished))
-        worst_h = max(repairs.at_worst_h(method) for repairs in self._readings)
-        self.span = Span(doc.finite(worst_h), max(repairs.at_best_h(method) for repairs in self._readings) or None)
+        self._worst_h = doc.finite(max(repairs.at_worst_h(method) for repairs in self._readings))
+        self._best_h = [repairs.at_best_h(method) for repairs in self._readings]
+
+    def span(self, up_bound: float | None = None) -> Span:
+        """To be paired with a bound on the up time, give that as a multiple of its value. The bound that assumes no
+        law then allows for the count of failures by itself, and is scaled so that this is not done twice.
+        """
+        own_h = [repairs.scattered_h(self._method, count_varies=bool(up_bound)) for repairs in self._readings]
+        best_h = max(
+            min(by_law_h, free_h * (up_bound or 1)) for by_law_h, free_h in zip(self._best_h, own_h, strict=True)
+        )
+        return Span(self._worst_h, best_h or None)
 
     def passing_h(self, limit_h: float) -> float:
         """The one further length that takes the pessimistic bound past a limit. It is 0 if an ordinary one does."""

@@ -5,7 +5,7 @@ import pytest
 from fieldrel.analytics.climate import moist_air
 from fieldrel.analytics.climate.economizer import Weather, free_cooling
 from fieldrel.analytics.climate.envelopes import ENVELOPES, Envelope
-from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, Exposure, by_degree, net_x_factor, x_figures
+from fieldrel.analytics.climate.x_factor import ASHRAE_TABLE, Exposure, by_degree, net_x_factor, x_figures, x_notes
 
 # Giannattasio (2021): per cent of hours below 15 degC, at 15 to 35, and above.
 PUBLISHED = Exposure.of(
@@ -39,7 +39,20 @@ PUBLISHED = Exposure.of(
 
 
 def test_the_published_case_gives_0_90715():
-    assert net_x_factor(PUBLISHED)["value"] == pytest.approx(0.90715, abs=5e-6)
+    """On the table as it was printed, to 35 degC. Its 0.1 % at 36 degC gain a tenth of the way to 1.76."""
+    assert net_x_factor(PUBLISHED, ASHRAE_TABLE[:-1])["value"] == pytest.approx(0.90715, abs=5e-6)
+    assert net_x_factor(PUBLISHED)["value"] == pytest.approx(0.90715 + 0.001 * 0.021, abs=5e-6)
+
+
+def test_the_table_runs_on_to_45_degrees_and_says_what_is_unconfirmed():
+    hot = Exposure.of([40, 50])
+    average = ((1.55 + 1.76) / 2 + 1.76) / 2
+    assert list(net_x_factor(hot).values()) == pytest.approx([average * end / 1.55 for end in (1.35, 1.55, 1.74)])
+    assert x_figures(hot, ASHRAE_TABLE, None)["hours_above_table"] == 1
+    assert [note[:24] for note in x_notes(hot, ASHRAE_TABLE)] == [
+        "2.00 h were above 35 °C,",
+        "1.00 h were above 45 °C,",
+    ]
 
 
 @pytest.mark.parametrize(("base_per_year", "expected"), [(20, 18), (40, 36)])
@@ -47,7 +60,6 @@ def test_a_thousand_servers_at_2_to_4_percent_have_18_to_36_failures(base_per_ye
     figures = x_figures(PUBLISHED, ASHRAE_TABLE, base_per_year)
     assert round(figures["failures_per_year"]["value"]) == expected
     assert round(figures["extra_failures_per_year"]["value"]) == expected - base_per_year
-    assert figures["hours_above_table"] == pytest.approx(0.1)
 
 
 def test_contributions_add_up_to_the_net_factor():

@@ -206,3 +206,24 @@ def test_a_function_is_no_better_than_its_weakest_claim_or_its_sum():
     summed = assess({"a": RatedSubsystem(6e-8), "b": RatedSubsystem(6e-8)}, Duty())
     assert (claimed["sil"], claimed["pl"], summed["sil"], summed["pl"]) == (2, "c", 2, "d")
     assert "not a certification" in claimed["notes"][0]
+
+
+def test_an_unconfirmed_row_does_not_decide_a_pl():
+    """Category B is PL b from 11.4 years, which the row of 12 years would give and the row of 11 would not."""
+    near, clear = (assess({"only": single(1 / (years * YEAR_H))}, Duty()) for years in (12.5, 13))
+    part = near["subsystems"]["only"]
+    assert (near["pl"], clear["pl"], clear["subsystems"]["only"]["notes"]) == ("a", "b", [])
+    assert (part["pfhd"]["iso_13849"], part["iso_safe_pfhd"]) == pytest.approx((1 / (12 * YEAR_H), 1 / (11 * YEAR_H)))
+    assert "row of 12 years is unconfirmed" in part["notes"][0] and "may give PL b" in part["notes"][0]
+
+    rated = RatedSubsystem(4.6e-6, pl="b")
+    both = assess({"built": single(1 / (22 * YEAR_H)), "rated": rated}, Duty())
+    assert (both["pfhd"]["iso_13849"] < 1e-5, both["pl"], "may give PL b" in both["notes"][-1]) == (True, "a", True)
+
+
+def test_the_unconfirmed_penalty_for_few_tests_is_taken():
+    subsystem = Subsystem([[Part(1 / (100 * YEAR_H), 0.9)]], [Part(1 / (100 * YEAR_H))], 0.02, test_h=1)
+    few, many = (
+        assess({"only": subsystem}, Duty(demands_per_h=1 / tests))["subsystems"]["only"] for tests in (30, 200)
+    )
+    assert [one["iso_safe_pfhd"] / one["pfhd"]["iso_13849"] for one in (few, many)] == pytest.approx([1.1, 1])

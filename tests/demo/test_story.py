@@ -18,17 +18,24 @@ def test_a_seed_gives_one_year_and_another_seed_another():
     assert past_year(7, END_US) == past_year(7, END_US) != past_year(8, END_US)
 
 
-def test_whatever_the_seed_and_hour_the_only_overlap_is_of_two_chillers():
+def test_whatever_the_seed_and_hour_the_only_overlaps_are_of_two_chillers_and_the_joint_trip():
     for seed in range(48):
         end_us = END_US + seed * 1800 * SECOND_US
         year = past_year(seed, end_us)
         assert all(end_us - YEAR_US < one.start_us < one.end_us < end_us for one in year)
         overlaps = [(one, later) for one, later in combinations(year, 2) if later.start_us < one.end_us]
         # Different crews service different classes on the same day.
-        ((first, second),) = [
-            (one, later)
-            for one, later in overlaps
-            if not (one.kind == later.kind == "maintenance" and one.crew != later.crew)
+        (first, second), joint = sorted(
+            (
+                pair
+                for pair in overlaps
+                if not (pair[0].kind == pair[1].kind == "maintenance" and pair[0].crew != pair[1].crew)
+            ),
+            key=lambda pair: pair[0].asset,
+        )
+        assert [(one.asset, one.start_us) for one in joint] == [
+            ("UPS-A", joint[0].start_us),
+            ("UPS-B", joint[0].start_us),
         ]
         assert first.asset != second.asset
         assert {first.asset, second.asset} <= set(CHILLERS)

@@ -34,14 +34,15 @@ def climate(cli):
     return run
 
 
-def test_greensboro_gives_0_95513(public_data, cli):
+def test_greensboro_gives_0_95513_and_a_little_for_its_hours_above_35_degrees(public_data, cli):
     path = public_data / "weather/greensboro_723170_tmy3.csv"
     found = cli("climate", path, "--json").json
-    assert found["net_x_factor"]["value"] == pytest.approx(0.95513, abs=5e-6)
     assert (found["format"], found["hours"]) == ("tmy3", {"known": 8760, "unknown": 0})
     outdoor_c = [float(line.split(",")[31]) for line in path.read_text().splitlines()[2:]]
     assert found["free_cooling"]["ashrae-recommended"]["temperature"]["hours"] == sum(c <= 25.5 for c in outdoor_c)
-    assert found["hours_above_table"] == sum(c > 33.5 for c in outdoor_c)
+    above_35 = sum(0.021 * (c - 33.5) for c in outdoor_c if c > 33.5) / 8760
+    assert found["net_x_factor"]["value"] == pytest.approx(0.95513 + above_35, abs=5e-6)
+    assert found["hours_above_table"] == 0
 
 
 SAME = {

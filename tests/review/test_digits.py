@@ -62,7 +62,7 @@ def test_the_chance_of_loss_is_the_same_now_and_in_a_what_if(desk):
 def test_five_minutes_are_too_early_to_say(desk):
     desk.edit(PAIR)
     window = ("--from", "2025-01-01", "--to", "2025-01-01T00:05")
-    said = " ".join(desk.run("explain", "A", *window).split("Running")[0].split())
-    assert (said.count("Too early to say"), "no failure in 5.0 min" in said) == (3, True)
+    said = desk.run("metrics", *window)
+    assert ("Too early" in said, "no failure in" in said, "0.7 %" in said) == (True, True, False)
     assert desk.json("metrics", *window)["assets"]["A"]["availability"]["value"] == 1
-    assert "Too early" not in desk.run("explain", "A", "--from", "2025-01-01", "--to", "2025-02-01")
+    assert "Too early" not in desk.run("metrics", "--from", "2025-01-01", "--to", "2025-02-01")

@@ -75,7 +75,7 @@ def test_six_joint_trips_are_a_common_cause_and_no_wear(desk):
 
 
 def test_regular_joint_trips_are_not_called_wear(desk):
-    trips = [(700 * n + n % 3, 700 * n + 5) for n in range(1, 13)]
+    trips = [(700 * n + 30 * (n % 3), 700 * n + 30 * (n % 3) + 5) for n in range(1, 13)]
     enter(desk, a=trips, b=trips)
     (warning,) = desk.json("statistics", "--class", "u", *YEAR)["classes"]["u"]["warnings"]
     assert ("what recurs" in warning, "eplacement" in warning) == (True, False)

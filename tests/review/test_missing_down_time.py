@@ -100,7 +100,7 @@ def test_years_with_no_orders(desk, years, subject, silence):
 
 
 def test_a_sensor_in_another_unit_is_not_offered_as_a_new_name(desk):
-    zone = "zones: {hall: {temperature: %s, range: {temperature: [20, 26]}}}"
+    zone = "zones: {hall: {temperature: %s, range: {min: 20, max: 26}}}"
     desk.edit("sources: {log: {protocol: import, stale_after: never, points: {old: {unit: degF}}}}\n" + zone % "old")
     desk.samples([(at(0), "old", 72), (at(5), "old", 73)])
     desk.metrics()

@@ -58,7 +58,7 @@ def test_a_generator_is_described_by_its_standby_hours_and_its_starts(desk):
     halves = [desk.asset(*ends)["starts"] for ends in ((at(0), at(9 + 168 * 7, 5)), (at(9 + 168 * 7, 5), at(8760)))]
     assert [(half["demands"], half["failed"]) for half in halves] == [(8, 1), (44, 1)]
     assert desk.asset(name="GRID")["starts"] is None
-    said = " ".join(desk.run("explain", "A", *YEAR).split())
+    said = " ".join(desk.run("metrics", *YEAR).split())
     assert all(words in said for words in ("4,364 h on standby", "50 of 52", "25.0 h running"))
 
     desk.edit("assets: {A: {start_within: 10s, earlier: [{until: 2025-12-20, start_within: 30s}]}}")
@@ -79,7 +79,8 @@ def test_the_field_view_takes_its_rates_and_its_switch_from_the_record(desk):
     assert system["field"]["unavailability"] == approx(by_hand.steady(units).unavailability)
     interval = system["field"]["intervals"]["unavailability"]
     assert interval["lower"] < system["field"]["unavailability"] < interval["upper"]
-    assert system["now"]["field_loss_probability"] is None  # nothing is known of the grid
+    # Nothing is known of the grid, so the generator is counted on alone.
+    assert system["now"]["field_loss_probability"] == approx(1 - np.exp(-24 * loaded))
 
     desk.edit("systems: {supply: null}")
     desk.edit("systems: {supply: {parallel: [GRID, A]}}")
@@ -99,11 +100,8 @@ def test_a_demand_that_tests_nothing_is_left_out_and_counted(desk):
     figures = desk.asset()
     assert [figures["starts"][key] for key in ("demands", "failed", "left_out")] == [3, 1, 4]
     assert any(note.startswith("4 demands are left out") for note in figures["notes"])
-    desk.edit(
-        "assets: {B: {class: generator, in_service: 2025-01-01, failed: fault, running: run, demand: call, formerly: A}}"
-    )
-    plant = desk.folder / "plant.yaml"
-    plant.write_text(plant.read_text().replace("  A:\n", "  C:\n").replace("    - A\n", "    - B\n"))
+    (desk.folder / "plant.yaml").unlink()
+    desk.edit(PLANT.replace("  A: {", "  B: {formerly: A, ").replace("GRID, A", "GRID, B"))
     assert desk.asset(name="B")["starts"] == figures["starts"]
 
 

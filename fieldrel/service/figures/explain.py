@@ -265,9 +265,9 @@ def workings(record: Record, figures: doc.FieldFigures, method: Method) -> list[
     """One line for each figure that exists."""
     method = method.allowing_for(record)
     lines = _mean("MTBF", record.running_h, record.failures, figures["mtbf_h"], "counted", method)
-    if record.running_h < record.waiting_h:
+    if record.running_h < record.spare_h:
         waiting, running = record.standby_failures, record.failures - record.standby_failures
-        lines += _mean("MTBF on standby", record.waiting_h, waiting, figures["mtbf_standby_h"], "begun so", method)
+        lines += _mean("MTBF on standby", record.spare_h, waiting, figures["mtbf_standby_h"], "begun so", method)
         lines += _mean("MTBF running", record.running_h, running, figures["mtbf_running_h"], "begun so", method)
     if (starts := figures["starts"]) and (demands := starts["demands"]):
         chance = percent(starts["probability"]["value"])

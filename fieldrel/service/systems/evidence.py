@@ -92,10 +92,10 @@ def class_evidence(
     evidence = ClassEvidence(record, x_factor, joint, failing, restoring or updated(None, worth, restored, restored_h))
     if spare and record.demands:
         evidence = evidence._replace(starting=updated(spare.failed_starts, worth, record.failed_starts, record.demands))
-    if spare and failing and record.waiting_h:
+    if spare and failing and record.spare_h:
         waiting = record.standby_failures - joint.on_standby
         evidence = evidence._replace(
             loaded=failing_at(rate, own - waiting, record.running_h) or failing,
-            waiting=failing_at(spare.dormant_per_h, waiting, record.waiting_h),
+            waiting=failing_at(spare.dormant_per_h, waiting, record.spare_h),
         )
     return evidence
