@@ -49,7 +49,10 @@ def interval(lower: float | None, upper: float | None, write: Callable[[float], 
         )
     if lower is not None and write(lower) == write(upper) and write(lower).startswith((">", "over")):
         return DASH
-    return f"≤ {write(upper)}" if lower is None else f"{write(lower).removesuffix(' %')} to {write(upper)}"
+    if lower is None:
+        return f"≤ {write(upper)}"
+    unit = " " + write(upper).rpartition(" ")[2]
+    return f"{write(lower).removesuffix(unit)} to {write(upper)}"
 
 
 def rounded(value: float, digits: int = 2) -> str:

@@ -101,7 +101,7 @@ class Severity(Term):
 class DoubtCode(Term):
     """Its meaning is the other reading of the record."""
 
-    ORDER_DISAGREES = "order_disagrees", "warn", "Order and signals differ", "the other of order and signals is right"
+    ORDER_DISAGREES = "order_disagrees", "warn", "Order differs", "the other reading of the work orders is right"
     GAP_IN_OUTAGE = "gap_in_outage", "warn", "Gap in an outage", "the hours with no data are unknown"
     CHATTER = "chatter", "warn", "Chatter", "the short failures are blips"
     FROZEN = "frozen", "warn", "Frozen value", "the time with a frozen value is unknown"

@@ -49,9 +49,12 @@ def _mtbf(figures: doc.FieldFigures) -> Cell:
     text, bounds = (standby.below, None) if standby.text == DASH else (standby.text, standby.below)
     runs = running.below if running.text == DASH else running.text
     overall = plain.text != DASH and "mtbf_h" in figures["targets"]
-    cell = Cell(f"{text} on standby", kind="number", exported=exported)
+    cell = Cell(text or DASH, kind="number", exported=exported)
     return _unless_early(
-        figures, cell.over(bounds, runs and f"{runs} running", f"{plain.text} for the target" if overall else None)
+        figures,
+        cell.over(
+            "on standby", bounds, runs and f"{runs} running", f"{plain.text} for the target" if overall else None
+        ),
     )
 
 
@@ -149,12 +152,23 @@ def _against(key: str, bound: float, required: float) -> str:
     return f"{number(scale * bound, digits)} {unit} against {scale * required:,.10g} {unit}"
 
 
+def _is_wild(key: doc.TargetKey, bound: float, required: float) -> bool:
+    return bound < 0.5 <= required if key == "availability" else key != "mtbf_h" and bound > 100 * required
+
+
 def verdict_words(key: doc.TargetKey, target: doc.Target) -> str:
     """The reason for a target's verdict, with the bound that decided it and what would settle it."""
     words, bound = target["reason"], target["optimistic" if target["verdict"] == doc.Verdict.MISSED else "pessimistic"]
-    if bound is not None:
+    if (
+        bound is not None
+        and target["verdict"] == doc.Verdict.NOT_YET_SHOWN
+        and _is_wild(key, bound, target["required"])
+    ):
+        words += " The record is too short or too scattered for a useful bound."
+    elif bound is not None:
         which = "The pessimistic bound is then" if "held_back_by" in target else "That bound is"
-        words += f" {which} {_against(key, bound, target['required'])}."
+        first, stop, caveats = words.partition(". ") if target["verdict"] == doc.Verdict.MET else (words, "", "")
+        words = f"{first}{stop.strip()} {which} {_against(key, bound, target['required'])}. {caveats}".strip()
     if target["verdict"] == doc.Verdict.NOT_YET_SHOWN and target.get("further_h"):
         words += f" A further {math.ceil(target['further_h']):,} running hours without a failure would show it met."
     return words

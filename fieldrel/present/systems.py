@@ -44,7 +44,7 @@ def _loss(now: doc.NowView) -> Cell:
     return cell.over(
         f"in {now['horizon_h']:,g} h, at {'design' if field is None else 'field'} rates",
         f"{odds(design)} by design" if design and field and odds(design) != odds(field) else None,
-        f"{odds(common)} {_IF_COMMON}" if common else None,
+        f"{_IF_COMMON}:\n{odds(common)}" if common else None,
     )
 
 
@@ -119,7 +119,7 @@ def _qualified(row: ViewRow, cell: Cell) -> Cell:
     if row.field and row.field["explains_observed"] is False:
         cell = replace(cell, below=None).over(_UNEXPLAINED, cell.below)
     common = row.rates and row.rates["with_common_cause"]
-    return cell.over(f"{percent(common['availability'])} {_IF_COMMON}" if common else None)
+    return cell.over(f"{_IF_COMMON}:", percent(common["availability"])) if common else cell
 
 
 def _a_year(hours: float) -> str:
@@ -129,7 +129,7 @@ def _a_year(hours: float) -> str:
 def _down_a_year(row: ViewRow) -> Cell:
     down, common = row.view["unavailability"], row.rates and row.rates["with_common_cause"]
     cell = cells.figure(down and down * YEAR_H, _a_year, row.view, "h")
-    return cell.over(f"{_a_year(common['down_h_per_year'])} {_IF_COMMON}" if common else None)
+    return cell.over("with common cause:", _a_year(common["down_h_per_year"])) if common else cell
 
 
 def _lasts(row: ViewRow) -> Content:

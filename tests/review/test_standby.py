@@ -59,7 +59,7 @@ def test_a_generator_is_described_by_its_standby_hours_and_its_starts(desk):
     assert [(half["demands"], half["failed"]) for half in halves] == [(8, 1), (44, 1)]
     assert desk.asset(name="GRID")["starts"] is None
     said = " ".join(desk.run("metrics", *YEAR).split())
-    assert all(words in said for words in ("4,364 h on standby", "50 of 52", "25.0 h running"))
+    assert all(words in said for words in ("4,364 h", "on standby", "50 of 52", "25.0 h running"))
 
     desk.edit("assets: {A: {start_within: 10s, earlier: [{until: 2025-12-20, start_within: 30s}]}}")
     assert desk.asset()["starts"]["failed"] == 3

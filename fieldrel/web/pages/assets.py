@@ -128,13 +128,16 @@ def _over_time(progress: doc.Progression, figures: doc.Figures) -> list[Panel]:
             charts.dots(f"Each {progress['period']}", times, [period[key]["value"] for period in periods]),
             *charts.level("Target", times, target["required"] if target else None),
         ]
+        note = "Before the contract's exclusions" if present.by_contract(figures, key) else ""
+        if key == "mtbf_h" and doc.mostly_waits(figures):
+            note = "All failures, against running hours alone"
         shown.append(
             charts.chart(
                 f"{doc.TARGET_LABELS[key]} over time",
                 traces,
                 {"type": "date"},
                 {"type": "log", "title": "hours", "tickformat": ",~r", "minorloglabels": "complete"},
-                note="Before the contract's exclusions" if present.by_contract(figures, key) else "",
+                note=note,
                 empty="" if any(lower) or any(value) else present.estimate(figures, key).why or "It has no length.",
             )
         )

@@ -104,7 +104,7 @@ def correct(user: Maintainer, view: CurrentView, failure_id: RowId, form: Fields
         raise FieldrelError(f"Choose a correction from: {', '.join(_KINDS)}.")
     kind = cast(doc.CorrectionKind, form["kind"])
     ends = form.get("started_at") or None, form.get("ended_at") or None
-    whole_event = kind != "move" and bool(form.get("whole_event"))
+    whole_event = bool(form.get("whole_event"))
     made = service.correct_failure(
         view.site, failure_id, user, kind, form.get("why", ""), *ends, whole_event=whole_event
     )
