@@ -64,7 +64,7 @@ def odds(chance: float) -> str:
     """A small probability as 1 in so many, since a percentage would round it away."""
     if 0 < chance < 0.01:
         return "under 1 in a billion" if chance < 1e-9 else f"1 in {rounded(1 / chance)}"
-    return percent(chance)
+    return "> 99 %" if 0.99 < chance < 1 else percent(chance)
 
 
 def long_time(hours: float) -> str:

@@ -18,7 +18,9 @@ __all__ = ["Method", "Requirements", "field_figures"]
 _DEFAULT_METHOD = Method()
 _NO_REQUIREMENTS = Requirements()
 _STILL_OPEN = "A failure that began in the window is still open, and has lasted too long."
-_FEW_REPAIRS = "A verdict allows for a long tail of repair times, and too few repairs are finished to bound that."
+_FEW_REPAIRS = (
+    "A verdict allows for a long tail of repair times, and too few independent ones are finished to bound that."
+)
 
 
 def field_figures(
@@ -59,7 +61,7 @@ def field_figures(
         if requirements.mttr_h is not None:
             targets["mttr_h"] = _mean_time_target(requirements.mttr_h, down)
     if requirements.mrt_h is not None:
-        targets["mrt_h"] = _mean_time_target(requirements.mrt_h, MeanTime(repairs, np.empty(0), method))
+        targets["mrt_h"] = _mean_time_target(requirements.mrt_h, MeanTime(repairs, np.empty(0), method), "repair")
     if requirements.availability is not None:
         targets["availability"] = _availability_target(
             requirements.availability, owed, owed_availability, down, assumed_h, method
@@ -147,9 +149,9 @@ def _mtbf_target(required_h: float, record: Record, mtbf: Bounds, method: Method
     return target
 
 
-def _mean_time_target(required_h: float, mean: MeanTime) -> doc.Target:
+def _mean_time_target(required_h: float, mean: MeanTime, of: str = "outage") -> doc.Target:
     target = judged(required_h, mean.span(), False, _FEW_REPAIRS)
-    return overturnable(target, mean.finished.lengths.size, lambda: mean.passing_h(required_h))
+    return overturnable(target, mean.finished.lengths.size, lambda: mean.passing_h(required_h), of)
 
 
 def _starts(record: Record, method: Method) -> doc.Starts | None:
@@ -193,6 +195,11 @@ def _notes(record: Record, mttr: Bounds, lognormal: Bounds, assumed_h: float | N
     if not record.up_h + record.failed_h and not record.failures:
         return ["It was never seen up or failed in this window, so there is no MTBF, MTTR or availability."]
     notes = []
+    if record.late_starts:
+        notes.append(
+            f"{record.late_starts:,} of the {plural(record.failed_starts, 'failed start')} ran within five minutes "
+            "more. If the signals are read too slowly to tell, raise `start_within`."
+        )
     if record.demands_left_out:
         notes.append(
             f"{plural(record.demands_left_out, 'demand is', 'demands are')} left out of the starts: data was missing, "

@@ -51,6 +51,7 @@ class Record:
     """How many of the assets have their starts counted."""
     demands: int = 0
     failed_starts: int = 0
+    late_starts: int = 0
     demands_left_out: int = 0
     disputed_h: Lengths = field(default_factory=_none)
     """Beside each of `excluded_h`, the part for which the outage has no room beside the hands-on repair."""

@@ -160,14 +160,14 @@ def judged(required: float, span: Span, at_least: bool, unbounded: str) -> doc.T
     }
 
 
-def overturnable(target: doc.Target, repairs: int, by_h: Callable[[], float]) -> doc.Target:
+def overturnable(target: doc.Target, repairs: int, by_h: Callable[[], float], of: str = "outage") -> doc.Target:
     """Gives a target that is met the one further outage that would undo that. No bound sees a kind of repair that has
     not happened yet.
     """
     if target["verdict"] is doc.Verdict.MET:
         target["overturned_by_h"] = length_h = by_h()
         if 0 < repairs < ENOUGH_REPAIRS:
-            outage = f"one further outage of {length(length_h)}" if length_h else "one further failure"
+            outage = f"one further {of} of {length(length_h)}" if length_h else "one further failure"
             target["reason"] += f" It rests on only {repairs} repairs, and {outage} would undo it."
     return target
 

@@ -141,7 +141,7 @@ def what_if(
 def _what_if_blocks(document: doc.WhatIf) -> Iterator[Block]:
     none = "" if document["systems"] else "No system is touched by this."
     yield opening(None, None, simulated=document["simulated"], more=none)
-    yield warnings(document["systems"].values())
+    yield from (present.field_warnings(document["systems"]), warnings(document["systems"].values()))
     yield present.long_run(document)
     yield present.while_out(document) if document["out"] else present.SCHEMES.of(document["systems"].items())
     yield present.what_if_notes(document)

@@ -129,7 +129,8 @@ class Conduct(NamedTuple):
             standby_failures=int(np.count_nonzero(on_standby)),
             demand_rules=int(self.starts is not None),
             demands=starts.demands,
-            failed_starts=starts.failed,
+            failed_starts=len(starts.failed_us),
+            late_starts=starts.late,
             demands_left_out=starts.left_out,
         )
 

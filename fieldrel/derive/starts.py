@@ -6,15 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldrel.clock import END_US, Window
+from fieldrel.clock import END_US, MINUTE_US, Window
 from fieldrel.derive.series import Times
 from fieldrel.derive.spans import Steps
 from fieldrel.derive.states import FAULT, Raw, State
 
+LATE_US = 5 * MINUTE_US
+
 
 class Starts(NamedTuple):
     demands: int = 0
-    failed: int = 0
+    failed_us: Sequence[int] = ()
+    """When each demand was that failed."""
+    late: int = 0
+    """Those of them that were followed by a start within `LATE_US` more."""
     left_out: int = 0
 
 
@@ -22,7 +27,9 @@ def count_starts(
     raw: Steps, states: Steps, window: Window, limits_us: Sequence[tuple[int, int]], as_of_us: int
 ) -> Starts:
     """`raw` is the asset's raw state with `demand` in the place of `failed`. Like `states`, it begins over the longest
-    limit before the window. It also ends that much after it. `limits_us` has (until, `start_within`), oldest first.
+    limit before the window. It ends that and `LATE_US` after it.
+
+    `limits_us` has (until, `start_within`), oldest first.
     """
     is_called, doing = raw.codes & FAULT > 0, raw.codes & ~FAULT
     calls = np.flatnonzero(is_called[1:] & ~is_called[:-1]) + 1
@@ -44,4 +51,6 @@ def count_starts(
     is_seen = (raw.codes[calls - 1] != Raw.UNKNOWN) & (next_us(doing == Raw.UNKNOWN) > decided_us)
     is_test = is_seen & (before <= State.STANDBY) & (ran_us <= within_us)
     tested = counts & is_test
-    return Starts(int(tested.sum()), int((tested & (runs_us > limit_us)).sum()), int((counts & ~is_test).sum()))
+    failed = tested & (runs_us > limit_us)
+    late = failed & (runs_us <= limit_us + LATE_US)
+    return Starts(int(tested.sum()), times_us[failed].tolist(), int(late.sum()), int((counts & ~is_test).sum()))

@@ -9,6 +9,9 @@ from typing_extensions import TypedDict
 
 from fieldrel.documents.terms import AssetState, DoubtCode, Verdict
 
+EARLY_H = 12
+"""With fewer hours than this, it is too early to say."""
+
 TargetKey = Literal["mtbf_h", "mttr_h", "mrt_h", "availability"]
 TARGET_LABELS: dict[TargetKey, str] = {
     "mtbf_h": "MTBF",

@@ -94,6 +94,16 @@ class FieldView(RatesView):
     explains_observed: bool | None
 
 
+def field_warnings(field: FieldView) -> list[str]:
+    return field["notes"][:1] if field["explains_observed"] is False else []
+
+
+class Warned(TypedDict):
+    """`warnings` says so if the field rates do not explain the down time that was observed."""
+
+    warnings: list[str]
+
+
 class SystemHours(TypedDict):
     up: float
     down: float
@@ -221,7 +231,7 @@ class WhileOut(NowView, Period):
     loss_probability_all_up: float | None
 
 
-class SystemWhatIf(Doubted):
+class SystemWhatIf(Doubted, Warned):
     redundancy: int | None
     single_points: list[str] | None
     tier: str | None
@@ -261,7 +271,7 @@ class AdequacyView(Indices, Noted):
     sizing: list[Sizing]
 
 
-class SystemAdequacy(Doubted):
+class SystemAdequacy(Doubted, Warned):
     unit: str
     capacity: float
     design: AdequacyView

@@ -108,4 +108,5 @@ class DoubtCode(Term):
     STRAY_TIME = "stray_time", "warn", "Stray time", "the stray samples are left out"
     ORDERS_END = "orders_end", "warn", "Check the period", "the time without work orders is unknown"
     LOST_HISTORY = "lost_history", "warn", "Lost history", "the history that is left out counts"
+    FAILED_START = "failed_start", "warn", "Failed start", "it was down from each failed start until it next ran"
     JOINT_FAILURES = "joint_failures", "warn", "Joint failures", "failures that began together are one event"

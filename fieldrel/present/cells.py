@@ -8,9 +8,6 @@ from typing import Literal, NamedTuple
 from fieldrel import documents as doc
 from fieldrel.words import DASH, clock_time, interval, length, long_time, number, odds, percent
 
-EARLY_H = 12
-"""Under this many hours with no failure, it is too early to say."""
-
 Value = str | float | date | None
 Why = str | doc.Noted
 """The reason for a dash, or the document whose notes give it."""
@@ -137,6 +134,8 @@ def bounded(estimate: doc.Estimate, why: str, unit: str = "h") -> Cell:
         cell, ends, unit, after = fraction(value, why), interval(lower, upper, percent), "", ""
     elif unit == "h" and max(lower or 0, value or 0, upper or 0) >= 100_000:
         cell, ends, after = figure(value, about, why, unit), interval(lower, upper, long_time), ""
+    elif unit == "h" and value and value < 0.02:
+        cell, ends, after = span(value), interval(lower, upper, length), ""
     else:
         cell, ends = amount(value, why, unit), interval(lower, upper)
     named = f", {unit}" if unit else ""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from fieldrel import documents as doc
 from fieldrel.present import Block, Cell, Columns, Content, Facts, Notes, Table, by_name, cells
 from fieldrel.present.review import warnings
+from fieldrel.present.systems import field_warnings
 from fieldrel.words import number
 
 _NEVER_DOWN = "The system is never down at these rates."
@@ -80,6 +81,7 @@ def adequacy_blocks(name: str, system: doc.SystemAdequacy) -> list[Block]:
     title = f"{name}: {number(system['capacity'])} {unit} installed"
     note = f"Independent units, at {basis.lower()} rates"
     return [
+        field_warnings({name: system}),
         warnings([system]),
         Table("adequacy", title, by_name("Rates", loads), items=list(views.items())),
         Table("sizing", "The same capacity in equal units", sizes, empty=why, note=note, items=last["sizing"]),

@@ -21,12 +21,17 @@ _NEEDS: dict[doc.TargetKey, str] = {
 
 
 def _unless_early(figures: doc.FieldFigures, cell: Cell) -> Cell:
-    """A short time without a failure shows nothing, however many nines it gives."""
+    """A short time with little or no down time shows nothing, however many nines it gives."""
     hours, lower = figures["hours"], figures["availability"]["lower"]
     up_h = hours["running"] + hours["standby"]
-    if not up_h or figures["failures"] or hours["failed"] or (up_h >= cells.EARLY_H and (lower or 1) >= 0.5):
+    if (
+        not up_h
+        or hours["failed"] > up_h / 100
+        or (up_h >= doc.EARLY_H and (figures["failures"] or (lower or 1) >= 0.5))
+    ):
         return cell
-    return cells.too_early(cell, f"no failure in {length(up_h)}")
+    seen = plural(figures["failures"], "failure") if figures["failures"] else "no failure"
+    return cell if cell.why and figures["failures"] else cells.too_early(cell, f"{seen} in {length(up_h)}")
 
 
 def estimate(figures: doc.FieldFigures, key: doc.TargetKey, instead: doc.Estimate | None = None) -> Cell:
@@ -205,6 +210,15 @@ def measured(figures: doc.FieldFigures, key: doc.TargetKey, instead: doc.Estimat
     return replace(estimate(figures, key, instead), exported=values | {" unit": None if key == "availability" else "h"})
 
 
+def _why(row: TargetRow) -> str:
+    target, shown = row.target, by_contract(row.figures, row.key) or row.figures[row.key]
+    words, best = verdict_words(row.key, target), shown["upper" if row.key == "availability" else "lower"]
+    looks_missed = best is not None and (best < target["required"]) == (row.key == "availability")
+    if target["verdict"] == doc.Verdict.NOT_YET_SHOWN and row.key != "mtbf_h" and looks_missed:
+        words += " The bounds shown take repairs as exponential. A verdict allows for more scatter, at both ends."
+    return words
+
+
 _TARGETS: Columns[TargetRow] = {
     "Class": lambda row: cells.named("class", row.class_),
     "Figure": lambda row: Cell(doc.TARGET_LABELS[row.key]).over(by_contract(row.figures, row.key) and "by contract"),
@@ -212,7 +226,7 @@ _TARGETS: Columns[TargetRow] = {
     "Doubts": lambda row: doubt_marks(row.figures),
     "Measured": lambda row: measured(row.figures, row.key, by_contract(row.figures, row.key)),
     "Required": lambda row: required(row.key, row.target),
-    "Why": lambda row: verdict_words(row.key, row.target),
+    "Why": _why,
 }
 TARGETS = Table("targets", "Targets", _TARGETS, optional=("Doubts",))
 

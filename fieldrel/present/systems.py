@@ -113,7 +113,7 @@ def _qualified(row: ViewRow, cell: Cell) -> Cell:
         row.observed
         and (hours := row.observed["hours"])
         and row.view["availability"] == 1
-        and hours["up"] < cells.EARLY_H
+        and hours["up"] < doc.EARLY_H
     ):
         return cells.too_early(cell, f"up for {length(hours['up'])}")
     if row.field and row.field["explains_observed"] is False:
@@ -196,11 +196,15 @@ SYSTEMS = Table(
 )
 
 
-def unexplained(systems: Mapping[str, doc.SystemViews | doc.SystemFigures]) -> Notes:
+def field_warnings(systems: Mapping[str, doc.Warned]) -> Notes:
     """To stand above the figures."""
-    fields = {name: field for name, views in systems.items() if (field := views.get("field"))}
-    lines = notes_by_name((name, own["notes"][:1]) for name, own in fields.items() if own["explains_observed"] is False)
+    lines = notes_by_name((name, own["warnings"]) for name, own in systems.items())
     return Notes(lines, "Worse than the field view explains", warning=True)
+
+
+def unexplained(systems: Mapping[str, doc.SystemViews | doc.SystemFigures]) -> Notes:
+    fields = {name: field for name, views in systems.items() if (field := views.get("field"))}
+    return field_warnings({name: {"warnings": doc.field_warnings(field)} for name, field in fields.items()})
 
 
 def system_notes(systems: Mapping[str, doc.SystemFigures]) -> list[str]:

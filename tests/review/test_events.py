@@ -99,6 +99,11 @@ def test_the_field_view_says_first_what_it_cannot_explain(desk):
     assert field["notes"][0].startswith("Do not rely on the field figures: the system was down for 15.6 h")
     said = desk.run("rbd", *YEAR)
     assert said.index("Do not rely") < said.index("Design")
+    desk.edit("systems: {pair: {adequacy: {capacity: {A: 100, B: 100}, load: 90}}}")
+    desk.run("rbd", "pair", "-o", "pair.xml")
+    elsewhere = desk.run("adequacy"), desk.run("what-if", "--out", "A"), (desk.folder / "pair.xml").read_text()
+    assert all("Do not rely" in said for said in elsewhere)
+    assert read_open_psa((desk.folder / "pair.xml").read_bytes()).top == "pair"
     desk.edit("statistics: {joint_within: 10m}")
     field = desk.metrics()["systems"]["pair"]["field"]
     assert (field["common_causes"][0]["events"], field["explains_observed"]) == (4, True)
@@ -204,3 +209,12 @@ assets: {{A: {{class: u, failed: a, running: run, depends_on: [GRID]}}, GRID: {{
     assert 0 < waiting < failures and external_s
     assert (figures["failures"], figures["external_h"]) == (failures, approx(external_s * SECOND_US / HOUR_US))
     assert figures["mtbf_standby_h"]["value"] == approx((figures["hours"]["standby"] - figures["external_h"]) / waiting)
+
+
+def test_a_long_wait_that_began_in_a_joint_trip_stays_with_its_class(desk):
+    starts = (1000, 4000, 7000)
+    more = "systems: {pair: {adequacy: {capacity: {A: 100, B: 100}, load: 150}}}"
+    enter(desk, more, a=[(h, h + 1) for h in starts], b=[(h, h + 300) for h in starts])
+    entry = desk.metrics()["systems"]["pair"]["field"]["classes"]["u"]
+    assert (entry["joint_failures"], entry["mttr_h"]) == (3, approx((4 + 3 * 299) / 4))
+    assert desk.json("adequacy", *YEAR)["systems"]["pair"]["field"]["lole_h_per_year"] > 400

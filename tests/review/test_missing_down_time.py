@@ -110,3 +110,9 @@ def test_a_sensor_in_another_unit_is_not_offered_as_a_new_name(desk):
     )
     lines = desk.json("check", "--impact", "-c", "new.yaml")["to_keep"]
     assert ("formerly" in lines, "degF" in lines, "earlier" in lines) == (False, True, True)
+
+
+def test_two_orders_half_a_year_apart_leave_no_hole(desk):
+    desk.edit("classes: {pump: {}}\nassets: {A: {class: pump, in_service: 2025-01-01}}")
+    desk.orders([("A", at(50), at(51)), ("A", at(4350), at(4351))])
+    assert desk.asset()["doubts"] == []

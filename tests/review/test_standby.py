@@ -114,3 +114,34 @@ def test_a_drawn_changeover_is_the_switch_of_each_draw():
     units = {"duty": Unit(1e-3, 8), "spare": Unit(0.01, 5)}
     each = [Diagram(Standby(["duty", "spare"], switch=1 - miss, dormant_per_h=1e-4)).steady(units) for miss in misses]
     assert drawn.unavailability == approx([steady.unavailability for steady in each])
+
+
+@pytest.mark.slow
+def test_sets_that_fail_to_start_together_with_no_alarm(desk):
+    """Both start for 20 tests. On four demands neither does, and once each is a minute late."""
+    rows = [row for n in range(25) for row in pulse("call", 24 * n + 1, 0, 1800)]
+    rows += [row for n in range(25) if n % 6 != 5 for row in pulse("run", 24 * n + 1, 10 + 50 * (n == 0), 1800)]
+    enter(desk, rows)
+    desk.edit("""
+classes: {generator: {targets: {availability: 99%}}}
+assets: {B: {class: generator, in_service: 2025-01-01, failed: fault, running: run, demand: call}}
+systems: {supply: {standby: [GRID, {parallel: [A, B]}]}}
+""")
+    document = desk.metrics()
+    figures, (doubt,) = document["assets"]["A"], document["assets"]["A"]["doubts"]
+    assert (doubt["code"], doubt["hours"]) == ("failed_start", approx(4 * (24 + 10 / 3600)))
+    assert figures["targets"]["availability"]["held_back_by"] == ["failed_start"]
+    assert any(note.startswith("1 of the 5 failed starts ran within") for note in figures["notes"])
+    (stretch,) = desk.json("what-if", "--out", "GRID")["systems"]["supply"]["while_out"]
+    assert "fails to take over, 20.0 %" in stretch["notes"][-1]  # 5 of 25, and not its square
+
+
+@pytest.mark.slow
+def test_a_design_that_the_record_refutes_does_not_outweigh_it(desk):
+    rows = [
+        row for n in range(8) for row in (*pulse("run", 24 * n + 1, 0, 1800), *pulse("fault", 24 * n + 1, 1800, 5400))
+    ]
+    enter(desk, rows)
+    field = desk.metrics(at(0), at(200))["systems"]["supply"]["field"]
+    assert field["classes"]["generator"]["loaded_per_h"] == approx(8 / 4)
+    assert any("refutes its design rate" in note for note in field["notes"])

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc
 
 from fieldrel.analytics.rbd.structure import Number
 
@@ -34,3 +35,15 @@ def updated(design_per_h: float | None, worth: float, events: int, hours: float)
     if events:
         return Evidence(events, hours) if hours > 0 else None
     return None if design_per_h is None else Evidence(0.0, 1.0)
+
+
+def is_swamped(design_per_h: float | None, worth: float, events: int, hours: float) -> bool:
+    """Whether the record refutes the design, with a Poisson chance under 0.001, and yet weighs less than it does."""
+    if not design_per_h or not events or not 0 < hours < worth / design_per_h:
+        return False
+    return bool(gammainc(events, design_per_h * hours) < 0.001)
+
+
+def updated_or_refuted(design_per_h: float | None, worth: float, events: int, hours: float) -> Evidence | None:
+    """A spare has few running hours and few demands, so a wrong design would outweigh its record for decades."""
+    return updated(None if is_swamped(design_per_h, worth, events, hours) else design_per_h, worth, events, hours)

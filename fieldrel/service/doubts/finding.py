@@ -9,6 +9,7 @@ from fieldrel.derive.readings import Conduct
 from fieldrel.plant.model import Plant
 from fieldrel.service.doubts import (
     chatter,
+    failed_start,
     frozen,
     gap_in_outage,
     joint_failures,
@@ -32,10 +33,12 @@ _KINDS = (
     long_phases,
     gap_in_outage,
     chatter,
+    failed_start,
     frozen,
     stray_time,
     orders_end,
     lost_history,
+    failed_start,
     joint_failures,
 )
 _NO_ASSETS: Mapping[str, Conduct] = {}

@@ -90,12 +90,12 @@ def _holes(
     """Long silences before the class's last order. At a constant rate, the chance that one of the n + 1 gaps between
     n failures has the share s of the running hours is at most (n + 1)(1 - s)^n. It is multiplied by `tests`.
     """
-    edges_us, count = np.concatenate([[life.start_us], starts_us, [life.end_us]]), len(starts_us)
+    edges_us, count = np.concatenate([[life.start_us], starts_us, [life.end_us]]), int((starts_us < life.end_us).sum())
 
     def is_unlikely(share: float) -> bool:
         return tests * (count + 1) * (1 - share) ** count < UNLIKELY
 
-    for index in np.flatnonzero(np.diff(edges_us) >= _SHORTEST_HOLE_US).tolist():
+    for index in np.flatnonzero(np.diff(edges_us) >= _SHORTEST_HOLE_US).tolist() if count >= _FEWEST / 2 else ():
         span = int(edges_us[index]), int(edges_us[index + 1])
         hours = Window(*span).hours
         if not scope.hours([span]) or not is_unlikely(min(1.0, len(unwatched) * hours / max(hours, life.hours))):
@@ -104,8 +104,9 @@ def _holes(
         if total_h and is_unlikely(share := sum(_running_h(scope, unwatched, *span)) / total_h):
             message = (
                 f"Check the period. The work orders of {subject.name} show no failure from {scope.day(span[0])} to "
-                f"{scope.day(span[1])}, which is {share:.0%} of the running hours. If orders are missing there, the "
-                "figures are too good: import them, choose another period, or put `in_service` or `retired` right."
+                f"{scope.day(span[1])}, which is {share:.0%} of the running hours up to the last order. If orders are "
+                "missing there, the figures are too good: import them, choose another period, or put `in_service` or "
+                "`retired` right. If the rate really changed so much, settle this."
             )
             yield from _unknown(scope, subject, unwatched, span, message)
 

@@ -7,7 +7,7 @@ from fieldrel.analytics.events import Events
 from fieldrel.analytics.record import Record, pooled
 from fieldrel.clock import Window, span_us
 from fieldrel.derive.readings import NO_FAILURES, Conduct, events_among
-from fieldrel.derive.starts import Starts, count_starts
+from fieldrel.derive.starts import LATE_US, Starts, count_starts
 from fieldrel.plant.assets import Phase
 from fieldrel.plant.model import Plant
 from fieldrel.service.figures.scope import watched
@@ -61,7 +61,7 @@ def _starts(connection: Connection, plant: Plant, windows: Mapping[str, Window])
     }
     if not limits_us:
         return {}
-    margin_us = 1 + max(within_us for own in limits_us.values() for _, within_us in own)
+    margin_us = 1 + LATE_US + max(within_us for own in limits_us.values() for _, within_us in own)
     history = derived_window(connection, Window())
     reach = {
         name: history.within(windows[name].start_us - margin_us, windows[name].end_us + margin_us) for name in limits_us

@@ -23,7 +23,7 @@ from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.scope import method_of, of_site
 from fieldrel.service.site import Site
 from fieldrel.service.systems.field import Field, fields_of
-from fieldrel.service.systems.figures import ALL_TIME, model_of, system_doubts
+from fieldrel.service.systems.figures import ALL_TIME, model_of, system_doubts, unexplained
 from fieldrel.service.systems.model import PlantModel, Rates, design_rates
 from fieldrel.service.systems.rates import listed, missing_rates
 from fieldrel.store.database import Connection
@@ -59,10 +59,12 @@ def adequacy(
     fixed = {system: _constant(load or own.load) for system, own in settings.items()}
     loads, fields = dict(fixed), dict[str, Field]()
     doubts: dict[str, list[doc.Doubt]] = {}
+    warnings: dict[str, list[str]] = {}
     if not isinstance(source, PlantModel):
         with source.database.snapshot() as connection:
             fleet = Fleet(connection, plant, derived_window(connection, window), plant.assets, method_of(plant))
             fields, derived = fields_of(connection, fleet, schemes, plant.classes), fleet.window
+            warnings = unexplained(connection, fleet, {system: fields[system] for system in settings})
             doubts = {scheme.name: system_doubts(fleet.doubts, scheme, derived) for scheme in schemes}
             for system, own in settings.items():
                 if own.load_point and load is None:
@@ -75,6 +77,7 @@ def adequacy(
             "capacity": sum(own.capacity.values()),
             "design": design,
             "doubts": doubts.get(system, []),
+            "warnings": warnings.get(system, []),
         }
         if field := fields.get(system):
             systems[system]["field"] = _view(model, own, field.rates, loads[system], field.scheme.seen)

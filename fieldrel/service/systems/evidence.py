@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldrel.analytics.rbd.structure import Number
-from fieldrel.analytics.rbd.updating import Evidence, updated
+from fieldrel.analytics.rbd.updating import Evidence, is_swamped, updated, updated_or_refuted
 from fieldrel.analytics.record import Record
 from fieldrel.plant.model import Plant
 from fieldrel.service.systems.model import Rates
@@ -18,7 +18,7 @@ def seeded(name: str) -> np.random.Generator:
 
 
 class Joint(NamedTuple):
-    """A class's failures that a system's common causes account for."""
+    """A class's failures that a system's common causes account for in full, and all the hours that they do."""
 
     failures: int = 0
     on_standby: int = 0
@@ -46,6 +46,7 @@ class ClassEvidence(NamedTuple):
     waiting: Evidence | None = None
     starting: Evidence | None = None
     """Failed starts in a number of demands."""
+    is_swamped: bool = False
 
     @property
     def rates(self) -> Rates:
@@ -80,18 +81,23 @@ def class_evidence(
     rate, own = rate and rate * (x_factor or 1), record.failures - joint.failures
     size = 1 + max(0.0, record.failures * (record.event_size - 1) - joint.pairs) / max(1, own)
 
-    def failing_at(design_per_h: float | None, failures: int, hours: float) -> Evidence | None:
-        known = updated(design_per_h, worth, failures, hours)
+    def sized(known: Evidence | None) -> Evidence | None:
         return known and known._replace(event_size=size)
 
+    def failing_at(design_per_h: float | None, failures: int, hours: float) -> Evidence | None:
+        return sized(updated_or_refuted(design_per_h, worth, failures, hours))
+
     restored, restored_h = len(record.restorations_h), float(record.restorations_h.sum())
-    failing = failing_at(rate, own, record.up_h)
+    failing = sized(updated(rate, worth, own, record.up_h))
     if failing is None and joint.failures and record.up_h:
         failing = Evidence(0.5, record.up_h)  # Jeffreys' prior: none alone was seen, which does not make it 0
     restoring = updated(repairs_per_h, worth, restored - joint.restored, max(0.0, restored_h - joint.restored_h))
     evidence = ClassEvidence(record, x_factor, joint, failing, restoring or updated(None, worth, restored, restored_h))
+    evidence = evidence._replace(is_swamped=is_swamped(rate, worth, own, record.up_h))
     if spare and record.demands:
-        evidence = evidence._replace(starting=updated(spare.failed_starts, worth, record.failed_starts, record.demands))
+        evidence = evidence._replace(
+            starting=updated_or_refuted(spare.failed_starts, worth, record.failed_starts, record.demands)
+        )
     if spare and failing and record.spare_h:
         waiting = record.standby_failures - joint.on_standby
         evidence = evidence._replace(

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from fieldrel import documents as doc
 from fieldrel.analytics.rbd import DiagramError
+from fieldrel.analytics.rbd.updating import Evidence
 from fieldrel.clock import HOUR_US, MINUTE_US, Window
 from fieldrel.service.figures.records import Records
-from fieldrel.service.systems.evidence import AsSpare, Joint, class_evidence
-from fieldrel.service.systems.joint_trips import JointTrips, drawn_trips, joint_trips
+from fieldrel.service.systems.evidence import AsSpare, Joint, class_evidence, seeded
+from fieldrel.service.systems.joint_trips import JointTrips, drawn_trips, failed_spares, joint_trips
 from fieldrel.service.systems.model import PlantModel, Rates, Scheme
 from fieldrel.service.systems.now import Condition, assets_of, condition_view, now_view
 from fieldrel.service.zones.figures import net_x_factors
@@ -37,9 +38,12 @@ class Field:
         self.trips: list[JointTrips] = []
         joint: dict[str, Joint] = {}
         spares: dict[str, AsSpare] = {}
+        self._spares: dict[str, Evidence] = {}
         with suppress(DiagramError):  # its views give the reason
             self.trips, joint = joint_trips(records, designed)
             for group, units in designed.standbys.items():
+                if whole := failed_spares(records, designed, group):
+                    self._spares[group.changeover] = whole
                 for name in {designed.members[unit][0] for unit in units}:
                     dormant_per_h, failed_starts = spares.get(name, (0.0, 0.0))
                     spares[name] = AsSpare(
@@ -59,19 +63,32 @@ class Field:
         }
         self.rates = {name: known.rates for name, known in self.evidence.items()}
         self.rates |= {trips.cause.name: trips.rates for trips in self.trips}
+        self.rates |= {name: Rates(None, None, failed_starts=min(1.0, own.per_h)) for name, own in self._spares.items()}
         self._now: dict[Condition, doc.NowView] = {}
 
     def drawn(self, draws: int) -> dict[str, Rates]:
-        return {name: known.drawn(name, draws) for name, known in self.evidence.items()} | drawn_trips(
-            self.trips, draws
-        )
+        rates, random = {name: known.drawn(name, draws) for name, known in self.evidence.items()}, seeded("spares")
+        for name, own in self._spares.items():
+            rates[name] = Rates(None, None, failed_starts=own.draw(random, draws).clip(max=1))
+        return rates | drawn_trips(self.trips, draws)
+
+    @property
+    def _is_early(self) -> bool:
+        """Whether a class with no design rate has too short a record to give one."""
+        classes = self.designed.plant.classes
+        hours = [own.record.up_h for name, own in self.evidence.items() if classes[name].design.failures_per_h is None]
+        return min(hours, default=doc.EARLY_H) < doc.EARLY_H
 
     def now_view(self, condition: Condition) -> doc.NowView:
         """With the chance of loss at field rates too. The caller must not change it."""
         condition = condition.among(assets_of([self.designed]))
         if condition not in self._now:
             designed = now_view(self.designed, condition)
-            own = condition_view(self.scheme, condition, self.rates, designed["horizon_h"])
+            own = (
+                designed
+                if self._is_early
+                else condition_view(self.scheme, condition, self.rates, designed["horizon_h"])
+            )
             view = self._now[condition] = designed | {"field_loss_probability": own["loss_probability"]}
             if own["loss_probability"] is not None:
                 view["loss_with_common_cause"] = own["loss_with_common_cause"]

@@ -141,6 +141,11 @@ def _evidence_notes(field: Field) -> list[str]:
         notes.append(
             f"An open outage of {class_words(long, ())} is longer than the MTTR, which it enters once it ends."
         )
+    if refuted := [name for name, own in known.items() if own.is_swamped]:
+        notes.append(
+            f"The record of {class_words(refuted, ())} refutes its design rate, which still outweighs it. So the field "
+            "figures are too good. Put the design rate right, or lower `statistics.prior_failures`."
+        )
     if idle := [name for name, own in known.items() if own.record.failed_starts and not own.starting]:
         notes.append(
             f"The failed starts of {class_words(idle, ())} are left out. Only a `standby` group takes them in."

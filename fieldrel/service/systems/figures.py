@@ -83,6 +83,12 @@ def system_figures(
     return figures
 
 
+def unexplained(connection: Connection, fleet: Fleet, fields: Mapping[str, Field]) -> dict[str, list[str]]:
+    """For each system, the warning that its field rates do not explain what was observed, if they do not."""
+    figures = system_figures(connection, fleet, [field.designed for field in fields.values()], fields=fields)
+    return {name: doc.field_warnings(own["field"]) for name, own in figures.items()}
+
+
 def systems_now(connection: Connection, model: PlantModel, as_of_us: int) -> dict[str, doc.NowView]:
     """With the field rates of all history. Nothing is solved unless those, or the state of an asset, have changed."""
     plant, schemes = model.plant, model.schemes()
@@ -172,13 +178,16 @@ def system_drawing(
 def system_fault_tree(source: Site | PlantModel, name: str, window: Window = ALL_TIME) -> str:
     """Open-PSA XML, with the field rates if there is a site."""
     (scheme,) = model_of(source, window).schemes([name])
-    plant = scheme.plant
+    plant, warnings = scheme.plant, []
     if isinstance(source, PlantModel):
         rates = design_rates(plant)
     else:
         with source.database.snapshot() as connection:
-            field = fields_of(connection, fleet_behind(connection, plant, [scheme], window), [scheme])[name]
-        scheme, rates = field.scheme, field.rates
+            fleet = fleet_behind(connection, plant, [scheme], window)
+            fields = fields_of(connection, fleet, [scheme])
+            warnings = unexplained(connection, fleet, fields)[name]
+        scheme, rates = fields[name].scheme, fields[name].rates
     if reason := missing_rates(scheme.classes, rates, repairs=False):
         raise DiagramError(reason)
-    return write_open_psa(scheme.diagram, scheme.units(rates), name)
+    head, _, tree = write_open_psa(scheme.diagram, scheme.units(rates), name).partition("\n")
+    return "\n".join([head, *(f"<!-- {warning} -->" for warning in warnings), tree])

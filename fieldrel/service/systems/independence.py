@@ -14,9 +14,9 @@ from fieldrel.service.systems.model import Rates, Scheme
 _VERY_AVAILABLE, _VERY_SAFE, _MATTERS = 1e-5, 1e-4, 2
 
 NOTE = (
-    "It is this good only because failures are taken as independent. Beside it is what a common cause of "
-    f"{doc.ASSUMED_BETA:.0%} would make it. State your own under `common_causes`."
-).replace("%", " %")
+    f"A figure with a common cause of {100 * doc.ASSUMED_BETA:g} % beside it is that good only because failures are "
+    "taken as independent. State your own under `common_causes`."
+)
 
 
 def _groupings(scheme: Scheme) -> Iterator[Collection[list[str]]]:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldrel.analytics.rbd import Diagram
+from fieldrel.analytics.rbd import Diagram, Standby
 from fieldrel.analytics.rbd.structure import SeenCause
-from fieldrel.clock import HOUR_US
+from fieldrel.analytics.rbd.updating import Evidence, updated_or_refuted
+from fieldrel.clock import HOUR_US, span_us
 from fieldrel.derive.readings import Fate
 from fieldrel.errors import first_few
 from fieldrel.service.figures.records import Records
@@ -16,6 +17,7 @@ from fieldrel.service.systems.evidence import Joint, seeded
 from fieldrel.service.systems.model import Rates, Scheme
 
 MOST_CAUSES = 12
+_SKEW_H = 1 / 60
 
 
 class _Trip(NamedTuple):
@@ -70,9 +72,9 @@ def _events(records: Records, assets: Sequence[str]) -> Iterator[list[_Trip]]:
 
 
 def _length_h(diagram: Diagram, event: Sequence[_Trip], stops: bool) -> float:
-    """For how long it stops the system, or else the mean of its failures."""
+    """For how long it stops the system, or else the shortest of its failures."""
     if not stops:
-        return max(1, sum(trip.end_us - trip.start_us for trip in event)) / len(event) / HOUR_US
+        return max(1, min(trip.end_us - trip.start_us for trip in event)) / HOUR_US
     edges_us = sorted({edge_us for trip in event for edge_us in (trip.start_us, trip.end_us)})
     places, down = {edge_us: place for place, edge_us in enumerate(edges_us)}, defaultdict[str, int](int)
     for trip in event:
@@ -82,7 +84,8 @@ def _length_h(diagram: Diagram, event: Sequence[_Trip], stops: bool) -> float:
 
 
 def joint_trips(records: Records, scheme: Scheme) -> tuple[list[JointTrips], dict[str, Joint]]:
-    """The common causes, and for each class the failures that they account for.
+    """The common causes, and for each class the failures that they account for. One that outlasts its event by over
+    a tenth stays with its class, as a failure of the length that is left.
 
     Past `MOST_CAUSES`, one that stops the system joins the first that does, and any other is left to its classes.
     """
@@ -104,10 +107,32 @@ def joint_trips(records: Records, scheme: Scheme) -> tuple[list[JointTrips], dic
             found[0].lengths_h.extend(lengths_h)
         else:
             continue
-        for event in by_assets[assets]:
+        for event, length_h in zip(by_assets[assets], lengths_h, strict=True):
             sizes = Counter(scheme.plant.assets[trip.asset].class_ for trip in event)
             for trip in event:
                 name, hours = scheme.plant.assets[trip.asset].class_, (trip.end_us - trip.start_us) / HOUR_US
-                own = (1, trip.on_standby, sizes[name] - 1, int(trip.is_restored), hours if trip.is_restored else 0.0)
+                whole = int(hours <= 1.1 * length_h + _SKEW_H)
+                covered_h = trip.is_restored * (hours if whole else length_h)
+                own = (whole, whole * trip.on_standby, sizes[name] - 1, whole * int(trip.is_restored), covered_h)
                 joint[name] = Joint._make(map(sum, zip(joint[name], own, strict=True)))
     return found, joint
+
+
+def failed_spares(records: Records, scheme: Scheme, group: Standby) -> Evidence | None:
+    """How often a spare of several assets has not started as a whole, since they may fail to start together."""
+    settings, seen = scheme.plant.statistics, []
+    for spare in scheme.spares[group]:
+        starts = {
+            name: own for name in spare.units if name in records.conduct and (own := records.conduct[name].starts)
+        }
+        failed = sorted((time_us, name) for name, own in starts.items() for time_us in own.failed_us)
+        if spare.units[1:] and failed:
+            calls = np.cumsum(
+                np.diff([time_us for time_us, _ in failed], prepend=failed[0][0]) > span_us(settings.joint_within)
+            )
+            down = defaultdict[str, int](int)
+            for call, (_, name) in zip(calls.tolist(), failed, strict=True):
+                down[name] |= 2**call
+            stopped, demands = spare.down_bits(down).bit_count(), max(own.demands for own in starts.values())
+            seen.append(updated_or_refuted(1 - group.switch, settings.prior_failures, stopped, max(stopped, demands)))
+    return max(filter(None, seen), key=lambda known: known.per_h, default=None)

@@ -147,6 +147,7 @@ class Scheme:
         """The chance that the worst spare does not start, or None if no start of one is on record.
 
         A spare of several units is never better than the design's `switch`, which also stands for what is not seen.
+        Nor is it better than its record as a whole, which `rates` may have under the group's `changeover`.
         """
         of_units = {name: rates[self.members[name][0]].failed_starts for name in self.standbys[group]}
         if not (seen := {name: chance for name, chance in of_units.items() if chance is not None}):
@@ -157,7 +158,8 @@ class Scheme:
             )
             for spare in self.spares[group]
         ]
-        return reduce(np.maximum, chances)
+        whole = [rates[group.changeover].failed_starts] if group.changeover in rates else []
+        return reduce(np.maximum, chances + whole)
 
     def kept(self, key: Hashable, work_out: Callable[[], T]) -> T:
         """An answer that depends on nothing but the plant and `key`. The caller must not change it."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from fieldrel import documents as doc
-from fieldrel.analytics.rbd import DiagramError
+from fieldrel.analytics.rbd import Diagram, DiagramError
 from fieldrel.clock import END_US, HOUR_US, YEAR_H, Window, to_us
 from fieldrel.errors import FieldrelError, not_found
 from fieldrel.plant.model import Plant
@@ -13,12 +13,13 @@ from fieldrel.service.figures.scope import ends_of, of_site
 from fieldrel.service.site import Site
 from fieldrel.service.systems.analysis import classification
 from fieldrel.service.systems.field import Field, fields_of
-from fieldrel.service.systems.figures import ALL_TIME, fleet_behind, model_of, system_doubts
+from fieldrel.service.systems.figures import ALL_TIME, fleet_behind, model_of, system_doubts, unexplained
 from fieldrel.service.systems.model import PlantModel, Rates, Scheme, design_rates
 from fieldrel.service.systems.now import Condition, assets_of, condition_view
 from fieldrel.service.systems.planning import Stretch, joined, outlook
 from fieldrel.service.systems.rates import rates_view
 from fieldrel.wall_clock import now_us
+from fieldrel.words import odds
 
 _LONGEST_H = 1e7
 
@@ -96,12 +97,14 @@ def what_if(
     outlooks: dict[str, list[Stretch]]
     doubts: dict[str, list[doc.Doubt]] = {}
     fields: dict[str, Field] = {}
+    warnings: dict[str, list[str]] = {}
     if isinstance(source, PlantModel):
         outlooks = {name: [(window, Condition())] for name, window in windows.items()}
     else:
         with source.database.snapshot() as connection:
             fleet = fleet_behind(connection, plant, schemes, ALL_TIME)
             fields = fields_of(connection, fleet, schemes)
+            warnings = unexplained(connection, fleet, fields)
             doubts = {s.name: system_doubts(fleet.doubts, s, fleet.window) for s in schemes}
             outlooks = {s.name: outlook(connection, s, windows[s.name]) for s in schemes if out}
     compared: dict[str, doc.SystemWhatIf] = {}
@@ -124,7 +127,12 @@ def what_if(
             "changed": rates_view(scheme, after, mission_h) if changed_classes else None,
             "while_out": _while_out(scheme, outlooks.get(scheme.name, []), out, after, field is not None),
             "doubts": doubts.get(scheme.name, []),
+            "warnings": warnings.get(scheme.name, []),
         }
+        if scheme.seen and (changed := compared[scheme.name]["changed"]):
+            changed["notes"].append(
+                "Its joint trips keep the rate and length that were seen, whatever a class is given."
+            )
     basis: doc.Basis = "design" if isinstance(source, PlantModel) else "field"
     return {**of_site(plant), "rates": basis, "out": list(out), "systems": compared}
 
@@ -145,5 +153,19 @@ def _while_out(
         sound = condition_view(scheme, Condition(), rates, span.hours)["loss_probability"]
         view = condition_view(scheme, condition, rates, span.hours)
         view["field_loss_probability"] = view["loss_probability"] if in_field else None
+        view["notes"] += _changeovers(scheme, out, rates) if not views and view["state"] == "up" else []
         views.append({**ends_of(span, scheme.plant), **view, "loss_probability_all_up": sound})
     return views
+
+
+def _changeovers(scheme: Scheme, out: Sequence[str], rates: Mapping[str, Rates]) -> list[str]:
+    """The chance of loss begins once the spares carry the load."""
+    notes = []
+    for group in scheme.standbys:
+        if any(Diagram(block).down_bits(dict.fromkeys(out, 1)) for block in group.blocks[: group.need]):
+            seen = scheme.failed_changeovers(group, rates)
+            if chance := float(1 - group.switch if seen is None else seen):
+                notes.append(
+                    f"This calls on a spare. The chance that it fails to take over, {odds(chance)}, comes on top."
+                )
+    return notes

@@ -8,7 +8,7 @@ from fieldrel import documents as doc, service
 from fieldrel.errors import FieldrelError
 from fieldrel.present import Cell, Notes
 from fieldrel.present.review import warnings
-from fieldrel.present.systems import exposure_rank, long_run, what_if_notes, while_out
+from fieldrel.present.systems import exposure_rank, field_warnings, long_run, what_if_notes, while_out
 from fieldrel.web.pages.systems import diagram
 from fieldrel.web.ui.panels import Panel, Placed, panel
 from fieldrel.web.ui.view import CurrentView, View
@@ -52,6 +52,7 @@ def _answer(view: View, out: tuple[str, ...]) -> list[Placed]:
     stretches = sorted(table.items, key=lambda pair: exposure_rank(pair[1]))
     return [
         _verdict(view, out, stretches) if stretches else None,
+        field_warnings(document["systems"]),
         warnings(document["systems"].values()),
         table.of(stretches),
         long_run(document) if rates or mttrs else None,
