@@ -135,6 +135,7 @@ def lognormal_mean(lengths_h: Lengths, method: Method) -> Bounds:
     return lognormal_bounds(Moments.of(np.log(lengths_h[lengths_h > 0])), len(lengths_h), method)
 
 
+@lru_cache(maxsize=16_384)
 def lognormal_bounds(logs: Moments, lengths: int, method: Method) -> Bounds:
     """Bounds on exp(m + s^2 / 2), where m and s are the mean and standard deviation of the logarithms.
 

@@ -3,6 +3,7 @@
 The method is that of CESI report A7031146 (2007), with bounds on the lognormal mean beside the chi-square ones.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -57,11 +58,11 @@ def field_figures(
     if requirements.mtbf_h is not None:
         targets["mtbf_h"] = _mtbf_target(requirements.mtbf_h, record, mtbf, method)
     if requirements.mttr_h is not None or requirements.availability is not None:
-        down = MeanTime(owed_restorations, record.open_h, method)
+        down = MeanTime.of(owed_restorations, record.open_h, method)
         if requirements.mttr_h is not None:
             targets["mttr_h"] = _mean_time_target(requirements.mttr_h, down)
     if requirements.mrt_h is not None:
-        targets["mrt_h"] = _mean_time_target(requirements.mrt_h, MeanTime(repairs, np.empty(0), method), "repair")
+        targets["mrt_h"] = _mean_time_target(requirements.mrt_h, MeanTime.of(repairs, np.empty(0), method), "repair")
     if requirements.availability is not None:
         targets["availability"] = _availability_target(
             requirements.availability, owed, owed_availability, down, assumed_h, method
@@ -184,7 +185,9 @@ def _availability_target(
     def by_h() -> float:
         down_per_up = (1 - required) / max(required, 1e-9)
         up_h = exponential_mean(record.up_h, record.failures + 1, method).lower or 0
-        return max(0.0, min(down.passing_h(up_h * down_per_up), record.up_h * down_per_up - record.failed_h))
+        step = 10 ** (math.floor(math.log10(limit_h := max(up_h * down_per_up, 1e-12))) - 4)
+        limit_h = step * math.ceil(limit_h / step)  # to five digits, so that the answer is remembered as up time grows
+        return max(0.0, min(down.passing_h(limit_h), record.up_h * down_per_up - record.failed_h))
 
     return overturnable(target, down.finished.lengths.size, by_h)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ from fieldrel.words import length
 ENOUGH_REPAIRS = 70
 """From here on, a wait that comes once in twenty repairs is all but sure to be in the record."""
 _PRECISION = 0.002
+_REMEMBERED, _MOST_REMEMBERED = 8192, 256
+"""How many answers are kept, and the most lengths in a record whose moments are."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,8 @@ class Repairs(NamedTuple):
 
     @classmethod
     def of(cls, lengths_h: Lengths) -> "Repairs":
-        if not len(lengths_h):
-            return cls()
-        return cls(Moments.of(lengths_h), Moments.of(np.log(lengths_h[lengths_h > 0])), float(lengths_h.max()))
+        packed = np.asarray(lengths_h, np.float64).tobytes()
+        return (_repairs_of if len(lengths_h) <= _MOST_REMEMBERED else _repairs_of.__wrapped__)(packed)
 
     def plus(self, length_h: float) -> "Repairs":
         return Repairs(self.lengths.plus(length_h), self.logs.plus(math.log(length_h)), max(self.longest_h, length_h))
@@ -100,34 +101,47 @@ class Repairs(NamedTuple):
         return scattered_lower(self.lengths, method, count_varies=count_varies) if self.logs.size > 1 else math.inf
 
 
-class MeanTime:
-    """The mean of finished lengths as a verdict sees it: open ones are taken in so far, where that is worse."""
+@lru_cache(maxsize=_REMEMBERED)
+def _repairs_of(packed: bytes) -> Repairs:
+    lengths_h = np.frombuffer(packed)
+    return Repairs(Moments.of(lengths_h), Moments.of(np.log(lengths_h[lengths_h > 0])), float(lengths_h.max(initial=0)))
 
-    def __init__(self, finished: Repairs, open_h: Lengths, method: Method) -> None:
-        self.finished, self._method, self._readings = finished, method, [finished]
-        if len(open_h) and (long_h := open_h[open_h > finished.lengths.mean].tolist()):
-            self._readings.append(reduce(Repairs.plus, long_h, finished))
-        self._worst_h = doc.finite(max(repairs.at_worst_h(method) for repairs in self._readings))
-        self._best_h = [repairs.at_best_h(method) for repairs in self._readings]
 
+class MeanTime(NamedTuple):
+    """The mean of finished lengths as a verdict sees it: open ones are taken in so far, where that is worse.
+
+    Its answers are remembered, as a fleet is judged every minute and few of its assets have a new repair by then.
+    """
+
+    finished: Repairs
+    with_open: Repairs
+    method: Method
+
+    @classmethod
+    def of(cls, finished: Repairs, open_h: Lengths, method: Method) -> "MeanTime":
+        long_h = open_h[open_h > finished.lengths.mean].tolist() if len(open_h) else []
+        return cls(finished, reduce(Repairs.plus, long_h, finished), method)
+
+    @lru_cache(maxsize=_REMEMBERED)  # noqa: B019 (it holds numbers alone)
     def span(self, up_bound: float | None = None) -> Span:
         """To be paired with a bound on the up time, give that as a multiple of its value. The bound that assumes no
         law then allows for the count of failures by itself, and is scaled so that this is not done twice.
         """
-        own_h = [repairs.scattered_h(self._method, count_varies=bool(up_bound)) for repairs in self._readings]
+        readings, method = {self.finished, self.with_open}, self.method
         best_h = max(
-            min(by_law_h, free_h * (up_bound or 1)) for by_law_h, free_h in zip(self._best_h, own_h, strict=True)
+            min(repairs.at_best_h(method), repairs.scattered_h(method, count_varies=bool(up_bound)) * (up_bound or 1))
+            for repairs in readings
         )
-        return Span(self._worst_h, best_h or None)
+        return Span(doc.finite(max(repairs.at_worst_h(method) for repairs in readings)), best_h or None)
 
+    @lru_cache(maxsize=_REMEMBERED)  # noqa: B019
     def passing_h(self, limit_h: float) -> float:
         """The one further length that takes the pessimistic bound past a limit. It is 0 if an ordinary one does."""
-        method, (count, mean_h, _, _) = self._method, self.finished.lengths
+        readings, (count, mean_h, _, _) = {self.finished, self.with_open}, self.finished.lengths
 
         @cache
         def excess(log_h: float) -> float:
-            length_h = math.exp(log_h)
-            worst_h = max(repairs.plus(length_h).at_worst_h(method) for repairs in self._readings)
+            worst_h = max(repairs.plus(math.exp(log_h)).at_worst_h(self.method) for repairs in readings)
             return math.log(min(worst_h, 1e20) / limit_h)
 
         if not mean_h or limit_h <= mean_h or excess(math.log(mean_h)) > 0:

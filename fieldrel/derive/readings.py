@@ -16,7 +16,7 @@ from fieldrel.derive.starts import Starts
 from fieldrel.derive.states import State
 from fieldrel.plant.assets import Phase
 
-_ROUNDING_H = 0.25
+_ROUNDING_H, _NONE = 0.25, np.empty(0)
 UP = (State.RUNNING, State.STANDBY, State.EXTERNAL)
 
 
@@ -105,8 +105,14 @@ class Conduct(NamedTuple):
         times_us, (starts_us, ends_us, fates, _, on_standby, phases_h) = self.times_us, self.failures
         hours = (ends_us - starts_us if lengths_us is None else lengths_us) / HOUR_US
         restored, is_open = fates == Fate.RESTORED.value, fates == Fate.OPEN.value
-        repairs_h = phases_h["repair"][~is_open] if phases_h else np.empty(0)
-        since_h = (ends_us[is_open] - self.window.end_us) / HOUR_US
+        restorations_h, repairs_h, open_h, since_h = hours[restored], phases_h.get("repair", _NONE), _NONE, _NONE
+        if is_open.any():
+            since_h = (ends_us[is_open] - self.window.end_us) / HOUR_US
+            open_h, repairs_h = (hours[is_open] - since_h).clip(min=0), repairs_h[~is_open] if phases_h else _NONE
+        excluded_h = disputed_h = np.zeros(len(restorations_h))
+        if self.excluded:
+            excluded_h = excluded_hours(hours, phases_h, self.excluded)[restored]
+            disputed_h = self.disputed_h(hours)[restored]
         failed_h, starts = times_us[State.FAILED] / HOUR_US, self.starts or Starts()
         return Record(
             running_h=times_us[State.RUNNING] / HOUR_US,
@@ -118,10 +124,10 @@ class Conduct(NamedTuple):
             failures=len(hours),
             never_restored=int(np.count_nonzero(fates == Fate.RETIRED.value)),
             blips=self.blips,
-            restorations_h=hours[restored],
-            excluded_h=excluded_hours(hours, phases_h, self.excluded)[restored],
-            disputed_h=self.disputed_h(hours)[restored],
-            open_h=(hours[is_open] - since_h).clip(min=0),
+            restorations_h=restorations_h,
+            excluded_h=excluded_h,
+            disputed_h=disputed_h,
+            open_h=open_h,
             open_since_h=since_h,
             repairs_h=repairs_h[~np.isnan(repairs_h)],
             ended_later=int(np.count_nonzero(ends_us[~is_open] > self.window.end_us)),

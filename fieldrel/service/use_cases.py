@@ -12,7 +12,7 @@ from fieldrel.service.figures.conformance import conformance
 from fieldrel.service.figures.explain import confidence_words, explain_asset, explain_failure, workings
 from fieldrel.service.figures.fleet import Fleet, judged_classes
 from fieldrel.service.figures.metrics import metrics, plant_totals
-from fieldrel.service.figures.progression import midnight_us, period_named, period_start, progression
+from fieldrel.service.figures.progression import midnight_us, period_named, period_start, progression, progression_in
 from fieldrel.service.figures.publishing import add_sql_reader, fresh_documents
 from fieldrel.service.figures.scope import chosen_assets, method_of
 from fieldrel.service.figures.situation import situation, states_now, timelines

@@ -35,6 +35,7 @@ def replace_failures(
     stored = {row[0]: row[1:] for row in connection.execute(query, [asset, from_us(start_us)], binary=True)}
     if not stored and not failures:
         return
+    connection.execute("UPDATE derivation SET failures_mark = gen_random_uuid()")
     old = {id_: extent(to_us(row[0]), to_us_or_none(row[1])) for id_, row in stored.items()}
     were_parts = {id_ for id_, row in stored.items() if "joined" in row}
     whole, parts = len(failures), [part for failure in failures for part in failure.parts]

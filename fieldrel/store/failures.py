@@ -1,6 +1,6 @@
 """Reading failures, by the calendar and on the clock of running hours."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from psycopg.rows import DictRow, dict_row
 
 from fieldrel import documents as doc
-from fieldrel.clock import HOUR_US, Window, from_us, to_us
+from fieldrel.clock import HOUR_US, Window, from_us, to_us, to_us_or_none
 from fieldrel.derive.readings import CountedFailures, Fate
 from fieldrel.derive.series import changes
 from fieldrel.derive.states import State
@@ -312,8 +312,9 @@ def failure_facts(connection: Connection, window: Window, assets: Collection[str
     ]
 
 
-def failure_marks(connection: Connection) -> tuple[int, int]:
-    """Two numbers that are quick to read, and change when a failure begins or ends."""
-    query = "SELECT coalesce(max(id), 0), (SELECT count(*) FROM failures WHERE ended_at IS NULL) FROM failures"
-    newest, still_open = one(connection.execute(query))
-    return newest, still_open
+def failure_marks(connection: Connection) -> tuple[Hashable, int | None]:
+    """A mark that changes with any failure and with anything that a person does, and `as_of`."""
+    # The sum also changes if an entry is committed after one with a higher id.
+    recent = "SELECT sum(id) FROM (SELECT id FROM audit ORDER BY id DESC LIMIT 100) AS newest"
+    *mark, as_of = one(connection.execute(f"SELECT failures_mark, ({recent}), as_of FROM derivation"))
+    return tuple(mark), to_us_or_none(as_of)

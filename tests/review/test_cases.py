@@ -72,8 +72,10 @@ def test_chatter_does_not_meet_an_mttr(desk):
     desk.run("import", "samples", "chatter.csv")
     for figures in (desk.asset(), desk.metrics()["classes"]["u"]):
         assert (verdict(figures), codes(figures)) == ("not yet shown", ["chatter"])
-        assert figures["targets"]["mttr_h"]["held_back_by"] == ["chatter"]
         assert figures["doubts"][0]["hours"] == approx(60 * 2 / 3600)
+    point = (desk.folder / "chatter.csv").read_text().splitlines()[1].split(",")[1]
+    desk.samples((f"2025-12-30 {n // 60:02}:{n % 60:02}:0{s}", point, 1 - s) for n in range(1440) for s in (0, 1))
+    assert desk.asset()["targets"]["mttr_h"]["held_back_by"] == ["chatter"]
 
 
 def test_a_frozen_sensor_meets_nothing(desk):

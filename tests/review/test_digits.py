@@ -34,7 +34,10 @@ def test_a_figure_that_rests_on_independence_has_a_common_cause_beside_it(desk):
     desk.edit(PAIR)
     systems = {name: own["design"] for name, own in desk.json("rbd", "--design")["systems"].items()}
     said = " ".join(desk.run("rbd", "pair", "--design").split())
-    assert all(words in said for words in ("> 99.99999 %", "99.99980 % with 5 %", "about 140,000 years", "independent"))
+    assert all(
+        words in said
+        for words in ("> 99.99999 %", "with 5 % common cause", "99.99980 %", "about 140,000 years", "independent")
+    )
     assert "99.99999984" not in said and systems["pair"]["availability"] == approx(1 - 1.6e-9, abs=1e-12)
     assert systems["chain"]["with_common_cause"] is None
     assert systems["unlike"]["with_common_cause"]["unavailability"] == approx(0.05 * 4e-5, rel=0.01)

@@ -122,9 +122,10 @@ def test_chatter_is_ten_short_failures_within_a_day(pumps, count, every_h, doubt
         assert codes(pumps.metrics(*month)["systems"]["pair"]) == ["chatter"] * doubted
 
 
-def test_failures_that_begin_together_are_less_evidence(desk):
-    desk.case("common-trip-field-view")
-    desk.edit("classes: {u: {targets: {availability: null, mtbf: 800h}}}")
+def test_orders_that_begin_together_are_less_evidence(desk):
+    desk.edit("classes: {u: {targets: {mtbf: 800h}}}\nsystems: {pair: {parallel: [A, B]}}")
+    desk.edit("assets: {A: {class: u, in_service: 2025-01-01}, B: {class: u, in_service: 2025-01-01}}")
+    desk.orders([(name, f"2025-{n:02}-10 08:00", f"2025-{n:02}-10 10:00") for n in range(1, 12, 2) for name in "AB"])
     document = desk.metrics()
     figures = document["classes"]["u"]
     # 12 failures in 17,496 h give a lower bound of 900 h, and 6 in half the time give 739 h.
@@ -132,7 +133,7 @@ def test_failures_that_begin_together_are_less_evidence(desk):
     assert (verdict(figures), codes(figures)) == ("not yet shown", ["joint_failures"])
     assert (codes(document["systems"]["pair"]), codes(document["assets"]["A"])) == (["joint_failures"], [])
     desk.edit("classes: {v: {}}\nassets: {B: {class: v}}")
-    assert [(one["subject"], one["on"]) for one in desk.doubts()] == [("pair", ["pair"])]
+    assert [(one["subject"], one["on"]) for one in desk.doubts("--to", "2026-01-01")] == [("pair", ["pair"])]
 
 
 def test_independent_orders_on_round_hours_are_not_joint(desk):

@@ -121,14 +121,15 @@ def test_sets_that_fail_to_start_together_with_no_alarm(desk):
     """Both start for 20 tests. On four demands neither does, and once each is a minute late."""
     rows = [row for n in range(25) for row in pulse("call", 24 * n + 1, 0, 1800)]
     rows += [row for n in range(25) if n % 6 != 5 for row in pulse("run", 24 * n + 1, 10 + 50 * (n == 0), 1800)]
-    enter(desk, rows)
+    enter(desk, [*rows, *pulse("run", 999, 0, 60)])
     desk.edit("""
 classes: {generator: {targets: {availability: 99%}}}
 assets: {B: {class: generator, in_service: 2025-01-01, failed: fault, running: run, demand: call}}
 systems: {supply: {standby: [GRID, {parallel: [A, B]}]}}
 """)
     document = desk.metrics()
-    figures, (doubt,) = document["assets"]["A"], document["assets"]["A"]["doubts"]
+    figures = document["assets"]["A"]
+    (doubt,) = figures["doubts"]
     assert (doubt["code"], doubt["hours"]) == ("failed_start", approx(4 * (24 + 10 / 3600)))
     assert figures["targets"]["availability"]["held_back_by"] == ["failed_start"]
     assert any(note.startswith("1 of the 5 failed starts ran within") for note in figures["notes"])

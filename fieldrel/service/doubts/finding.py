@@ -38,7 +38,6 @@ _KINDS = (
     stray_time,
     orders_end,
     lost_history,
-    failed_start,
     joint_failures,
 )
 _NO_ASSETS: Mapping[str, Conduct] = {}

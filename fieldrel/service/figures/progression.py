@@ -1,21 +1,23 @@
 """MTBF and MTTR over time, with their bounds: period by period, and as the record has grown."""
 
-from bisect import bisect_right
 from collections.abc import Collection
 from datetime import date, datetime, time, timedelta, tzinfo
+from itertools import pairwise
 
 import numpy as np
 
 from fieldrel import documents as doc
 from fieldrel.analytics.bounds import Method, exponential_mean
+from fieldrel.analytics.record import Lengths
 from fieldrel.analytics.verdicts import Repairs
-from fieldrel.clock import Window, to_us
+from fieldrel.clock import HOUR_US, Window, to_us
+from fieldrel.derive.readings import NO_FAILURES, Fate
 from fieldrel.errors import FieldrelError, likely_fix
 from fieldrel.service.figures.fleet import Fleet
 from fieldrel.service.figures.scope import chosen_assets, ends_of, known_window, method_of, watched
 from fieldrel.service.site import Site
 from fieldrel.store.database import Connection
-from fieldrel.store.failures import ages_h, failure_facts
+from fieldrel.store.failures import ages_h
 
 MOST_PERIODS = 400
 _USUAL_PERIODS = 36
@@ -73,6 +75,12 @@ def progression(
         return progression_of(connection, fleet, assets, period)
 
 
+def progression_in(site: Site, fleet: Fleet) -> doc.Progression:
+    """Of all the assets of a fleet that has been read already."""
+    with site.database.snapshot() as connection:
+        return progression_of(connection, fleet, fleet.records)
+
+
 def progression_of(
     connection: Connection, fleet: Fleet, assets: Collection[str], period: doc.CalendarUnit | None = None
 ) -> doc.Progression:
@@ -87,25 +95,19 @@ def progression_of(
     asks = [(name, max(start_us, edge_us)) for name, start_us in starts_us.items() for edge_us in edges_us]
     running_h = np.diff(np.reshape(ages_h(connection, asks), (len(assets), len(edges_us)))).sum(axis=0).tolist()
 
-    counts = [0] * len(running_h)
-    lengths_h: list[list[float]] = [[] for _ in running_h]
-    for failure in failure_facts(connection, window, assets):
-        index = bisect_right(edges_us, failure.started_us) - 1
-        counts[index] += 1
-        if failure.restored_h is not None:
-            lengths_h[index].append(failure.restored_h)
+    failures = [fleet.conduct[name].failures for name in assets] or [NO_FAILURES]
+    places = np.searchsorted(edges_us, np.concatenate([own.starts_us for own in failures]), side="right") - 1
+    lengths_h = np.concatenate([own.ends_us - own.starts_us for own in failures]) / HOUR_US
+    restored = np.concatenate([own.fates for own in failures]) == Fate.RESTORED.value
 
-    periods: list[doc.PeriodFigures] = []
-    so_far_h: list[float] = []
-    for index, own_h in enumerate(lengths_h):
-        so_far_h += own_h
-        periods.append(
-            {
-                **ends_of(Window(edges_us[index], edges_us[index + 1]), plant),
-                **_figures(running_h[index], counts[index], own_h, method),
-                "cumulative": _figures(sum(running_h[: index + 1]), sum(counts[: index + 1]), so_far_h, method),
-            }
-        )
+    def figures(first: int, last: int) -> doc.MeanTimes:
+        chosen = (places >= first) & (places <= last)
+        return _figures(sum(running_h[first : last + 1]), int(chosen.sum()), lengths_h[chosen & restored], method)
+
+    periods: list[doc.PeriodFigures] = [
+        {**ends_of(Window(*edges), plant), **figures(index, index), "cumulative": figures(0, index)}
+        for index, edges in enumerate(pairwise(edges_us))
+    ]
     return {
         **ends_of(window, plant),
         "confidence": method.confidence,
@@ -115,10 +117,10 @@ def progression_of(
     }
 
 
-def _figures(running_h: float, failures: int, lengths_h: list[float], method: Method) -> doc.MeanTimes:
+def _figures(running_h: float, failures: int, lengths_h: Lengths, method: Method) -> doc.MeanTimes:
     return {
         "running_h": running_h,
         "failures": failures,
         "mtbf_h": exponential_mean(running_h, failures, method).as_dict(),
-        "mttr_h": Repairs.of(np.array(lengths_h)).exponential(method).as_dict(),
+        "mttr_h": Repairs.of(lengths_h).exponential(method).as_dict(),
     }

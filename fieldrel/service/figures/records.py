@@ -10,10 +10,11 @@ from fieldrel.derive.readings import NO_FAILURES, Conduct, events_among
 from fieldrel.derive.starts import LATE_US, Starts, count_starts
 from fieldrel.plant.assets import Phase
 from fieldrel.plant.model import Plant
+from fieldrel.service.figures.kept_failures import failures_of
 from fieldrel.service.figures.scope import watched
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import derived_window
-from fieldrel.store.failures import counted_failures, excluded_in
+from fieldrel.store.failures import excluded_in
 from fieldrel.store.raw_states import demand_states
 from fieldrel.store.timelines import count_blips, states_in, time_in_states_us
 
@@ -23,7 +24,7 @@ def conduct_of(
 ) -> dict[str, Conduct]:
     """Each asset has its own part of `window`, and the phases that its contract leaves out."""
     contracts = set(excluded.values()) - {()}
-    failures = counted_failures(connection, window, windows, {"repair", *(p for own in contracts for p in own)})
+    failures = failures_of(connection, window, windows, {"repair", *(p for own in contracts for p in own)})
     blips, excluded_h = count_blips(connection, windows), dict[str, float]()
     for phases in contracts:
         under_it = {name: own for name, own in windows.items() if excluded[name] == phases}

@@ -49,6 +49,9 @@ def derive_assets(tick: Tick) -> None:
     derived_us: dict[str, int] = {}
     for name, suppliers in tick.memory.suppliers.items():
         asset, subject = plant.assets[name], subjects[name]
+        has_news = name in changed or name in claimed or suppliers or subject.renewed or lives[name].renewed
+        if not has_news and subject.wake_us > tick.as_of_us and tick.changes.keys().isdisjoint(signals[name].holds_us):
+            continue
         in_service_us = _in_service_us(tick, asset, signals[name], subject, lives[name].renewed)
         new_life = lives[name].renewed or in_service_us != subject.in_service_us
         if new_life:

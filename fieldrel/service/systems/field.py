@@ -1,6 +1,6 @@
 """A system as its record shows it: its classes' rates, and the common causes that were seen."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from fieldrel.service.systems.joint_trips import JointTrips, drawn_trips, failed
 from fieldrel.service.systems.model import PlantModel, Rates, Scheme
 from fieldrel.service.systems.now import Condition, assets_of, condition_view, now_view
 from fieldrel.service.zones.figures import net_x_factors
-from fieldrel.store.audit import last_entry_id
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import derived_window
 from fieldrel.store.failures import failure_marks
@@ -108,19 +107,19 @@ def fields_of(
 
 class KeptFields(NamedTuple):
     as_of_us: int
-    marks: tuple[int, ...]
+    marks: Hashable
     fields: dict[str, Field]
 
 
 def present_fields(connection: Connection, model: PlantModel, *, in_haste: bool = False) -> dict[str, Field]:
-    """From all history. They are kept for ten minutes, unless a failure begins or ends or a person changes something.
+    """From all history. They are kept for ten minutes, unless a failure changes or a person does something.
 
     `in_haste`, any from the last hour will do.
     """
     if not (schemes := model.schemes()):
         return {}
     history, kept = derived_window(connection, Window()), model.kept_fields
-    marks = (last_entry_id(connection), *failure_marks(connection))
+    marks, _ = failure_marks(connection)
     lasts_us = HOUR_US if in_haste else _KEPT_US
     if kept and 0 <= history.end_us - kept.as_of_us < lasts_us and (in_haste or kept.marks == marks):
         return kept.fields

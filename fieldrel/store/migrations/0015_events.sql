@@ -6,6 +6,9 @@ CREATE INDEX orders_by_people ON work_orders (asset) WHERE origin <> 'signal';
 ALTER TABLE failures ADD COLUMN on_standby boolean NOT NULL DEFAULT false;  -- it began while the asset waited
 UPDATE subjects SET fingerprint = '' WHERE kind = 'life';
 
+-- It is new whenever a failure has changed, so a process can tell whether those that it has read still hold.
+ALTER TABLE derivation ADD COLUMN failures_mark uuid NOT NULL DEFAULT gen_random_uuid();
+
 -- The corrections of one ruling on an event name the first of them, and are withdrawn together.
 ALTER TABLE corrections ADD COLUMN ruling bigint;
 

@@ -40,7 +40,7 @@ def asset(view: CurrentView) -> Response:
         panels = [
             _tiles(figures, view.link("/failures", asset=name)),
             _timeline(view, fleet, name, figures),
-            *_over_time(service.progression(view.site, view.window, asset=name), figures),
+            *_over_time(service.progression_in(view.site, fleet), figures),
             failures_table(view, asset=name, page_size=10),
             *_reasons(fleet, figures),
         ]
@@ -69,7 +69,7 @@ def asset_class(view: CurrentView) -> Response:
         panels = [
             _tiles(figures, view.link("/failures", class_=name)),
             present.TARGETS.without("Class").of(present.target_rows({name: figures}), empty=empty),
-            *_over_time(service.progression(view.site, view.window, class_=name), figures),
+            *_over_time(service.progression_in(view.site, fleet), figures),
             *_reasons(fleet, figures),
         ]
     panels = [warnings([figures]), *panels]
