@@ -8,6 +8,7 @@ from fieldrel.service.figures import kept_failures
 from fieldrel.service.figures.metrics import metrics
 from fieldrel.service.orders.corrections import correct_failure
 from fieldrel.service.orders.fields import OrderFields
+from fieldrel.service.orders.orders import edit_order
 from fieldrel.service.pipeline.derivation import catch_up
 from fieldrel.store.samples import write_samples
 from fieldrel.wall_clock import now_us
