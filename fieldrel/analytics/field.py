@@ -18,6 +18,8 @@ __all__ = ["Method", "Requirements", "field_figures"]
 
 _DEFAULT_METHOD = Method()
 _NO_REQUIREMENTS = Requirements()
+_ENOUGH_EVENTS = 30
+"""From here on, a size of event that comes once in ten is all but sure to be in the record."""
 _STILL_OPEN = "A failure that began in the window is still open, and has lasted too long."
 _FEW_REPAIRS = (
     "A verdict allows for a long tail of repair times, and too few independent ones are finished to bound that."
@@ -228,6 +230,8 @@ def _notes(record: Record, mttr: Bounds, lognormal: Bounds, assumed_h: float | N
         joint = f"{int(record.event_sizes.sum()):,} failures came in {plural(len(record.event_sizes), 'event')}"
         worth = plural(round(record.failures / record.event_size), "independent failure")
         notes.append(f"{joint} that failed several assets at once, so the bounds are those of about {worth}.")
+        if record.events < _ENOUGH_EVENTS:
+            notes.append("With so few events the bounds may be too narrow: a larger event may not have happened yet.")
     if 0 < record.running_h < record.spare_h:
         notes.append(
             "Most up time is standby, so read the MTBF on standby and the MTBF running, each from its own failures. "

@@ -135,6 +135,12 @@ def test_they_do_with_rare_large_events_once_some_have_been_seen():
     assert mtbf_coverage(*RARELY_LARGE.values(), 30) >= 0.87
 
 
+@pytest.mark.parametrize(("pairs", "alone", "is_warned"), [(3, 26, True), (3, 27, False), (0, 5, False)])
+def test_bounds_that_rest_on_few_events_say_so(pairs, alone, is_warned):
+    record = Record(1e5, failures=2 * pairs + alone, event_sizes=np.full(pairs, 2.0))
+    assert any("may be too narrow" in note for note in field_figures(record)["notes"]) == is_warned
+
+
 def test_events_of_one_size_have_the_bounds_of_their_number():
     alone = repaired(np.array([1.0, 2, 3, 5, 8, 13]), 8000.0)
     paired = replace(repaired(np.repeat(alone.restorations_h, 2), 16_000.0), event_sizes=np.full(6, 2.0))
