@@ -143,7 +143,7 @@ def assemble(
         if correction.anchor is None:
             _add(failures, correction, corrections[index + 1 :])
         else:
-            _correct(failures, correction, correction.anchor)
+            _correct(failures, correction, correction.anchor, _left_by_moves(correction.anchor, corrections))
     kinds: dict[bool, list[Failure]] = {False: [], True: []}
     ruled_out = []
     for failure in sorted(_dated_into_added(failures, orders), key=lambda failure: failure.span):
@@ -273,8 +273,17 @@ def _add(failures: list[Failure], correction: Correction, later: Sequence[Correc
     same.correction_ids.append(correction.id)
 
 
-def _corrected(failures: Sequence[Failure], anchor: Span) -> Failure | None:
-    """The failure that a correction is about."""
+def _left_by_moves(anchor: Span, corrections: Sequence[Correction]) -> Span:
+    """The limits that all its moves together put on the outage that was found at `anchor`."""
+    start_us, end_us = BEGINNING_US, END_US
+    for correction in corrections:
+        if correction.anchor == anchor:
+            start_us, end_us = correction.start_us or start_us, correction.end_us or end_us
+    return start_us, end_us
+
+
+def _corrected(failures: Sequence[Failure], anchor: Span, left: Span) -> Failure | None:
+    """The failure that a correction is about. Of an outage of several, it is one that the moves leave inside."""
 
     def is_stated(failure: Failure) -> bool:
         """A start that a person stated still names the failure after its end has changed."""
@@ -286,17 +295,17 @@ def _corrected(failures: Sequence[Failure], anchor: Span) -> Failure | None:
             failure.origin == "signal" or is_stated(failure) or 2 * shared_us >= end_us - start_us
         )
 
-    def fit(failure: Failure) -> tuple[bool, bool, int, bool]:
+    def fit(failure: Failure) -> tuple[bool, bool, bool, int, bool]:
         # A failure that stands is preferred to one ruled out before, which an added one may overlap.
         span = failure.found_span
-        return span == anchor, is_stated(failure), overlap_us(span, anchor), not failure.ruled_out
+        is_inside = overlap_us(span, left) > 0 or overlap_us(failure.span, left) > 0
+        return span == anchor, is_inside, is_stated(failure), overlap_us(span, anchor), not failure.ruled_out
 
     return max(filter(may_be, failures), key=fit, default=None)
 
 
-def _whole_outage(failures: list[Failure], failure: Failure, correction: Correction, anchor: Span) -> Failure:
+def _whole_outage(failures: list[Failure], failure: Failure, anchor: Span, left: Span) -> Failure:
     """Joins to `failure` the others that were one outage with it when it was corrected, unless a move leaves them."""
-    left = (correction.start_us or BEGINNING_US, correction.end_us or END_US)
     others = [
         other
         for other in failures
@@ -321,10 +330,10 @@ def _whole_outage(failures: list[Failure], failure: Failure, correction: Correct
     return chain[0]
 
 
-def _correct(failures: list[Failure], correction: Correction, anchor: Span) -> None:
-    if (failure := _corrected(failures, anchor)) is None:
+def _correct(failures: list[Failure], correction: Correction, anchor: Span, left: Span) -> None:
+    if (failure := _corrected(failures, anchor, left)) is None:
         return
-    failure = _whole_outage(failures, failure, correction, anchor)
+    failure = _whole_outage(failures, failure, anchor, left)
     failure.correction_ids.append(correction.id)
     if correction.kind != "move":
         failure.standing = _RULED_OUT[correction.kind]

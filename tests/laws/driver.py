@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from scipy.optimize import brentq
 from scipy.stats import chi2
 
 from tests.laws.oracle import AssetOracle
@@ -80,15 +81,22 @@ def order_row(asset, order, name):
     return ",".join([order.reference, name, order.type, order.status, start, end, *phases])
 
 
-def count_behind(mean):
-    """How many lengths a mean was taken of. Only its lower bound tells: 2T / q(0.95, 2N + 2)."""
-    if mean["value"] is None:
+def worth(mean):
+    """How many independent values a mean is worth. Only its lower bound tells: 2T / q(0.95, 2N + 2)."""
+    return brentq(lambda n: 2 * n * mean["value"] / chi2.ppf(0.95, 2 * n + 2) - mean["lower"], 1e-3, 1e4)
+
+
+def count_behind(found, key):
+    """How many lengths a mean was taken of. Events make each worth less, by as much as they do a failure."""
+    if found[key]["value"] is None:
         return 0
-    return next(n for n in range(1, 999) if isclose(mean["lower"], 2 * n * mean["value"] / chi2.ppf(0.95, 2 * n + 2)))
+    count = worth(found[key]) * (found["failures"] / worth(found["mtbf_h"]) if found["mtbf_h"]["value"] else 1)
+    assert isclose(count, round(count), abs_tol=1e-6)
+    return round(count)
 
 
 def asset_figures(found):
-    repairs, hands_on = count_behind(found["mttr_h"]), count_behind(found["mrt_h"])
+    repairs, hands_on = count_behind(found, "mttr_h"), count_behind(found, "mrt_h")
     return {
         **found["hours"],
         **{key: found[key] for key in ("external_h", "failures", "open_failures", "untimed_failures", "blips")},
@@ -103,7 +111,11 @@ def asset_figures(found):
 def system_figures(found):
     observed = found["observed"]
     # A system that was never observed has no count, where its assets count the 0 failures that were seen.
+    # Nor has one that could not have been seen up, and was not seen to go down.
     count = observed["outage_count"] if observed["hours"]["up"] + observed["hours"]["down"] else 0
+    notes = " ".join(observed["notes"])
+    if count is None and "Only its down time can be seen" in notes and "no count of outages" not in notes:
+        count = 0
     return {**observed["hours"], "outage_count": count, "mttr_h": observed["mttr_h"]}
 
 

@@ -177,14 +177,19 @@ def found_again(piece, pieces):
     return max((other for other in alike if overlap(piece, other) > 0), key=lambda o: overlap(piece, o), default=None)
 
 
-def half_covered(pieces, start, end):
-    """The overlapping orders on which a correction falls once its own failure is gone."""
+def overlapping_orders(pieces):
     failures = []
     for piece in sorted((p for p in pieces if p.origin == "order"), key=lambda p: p.start):
         if failures and piece.start < failures[-1].end:
             failures[-1].take_in(Outage.of(piece))
         else:
             failures.append(Outage.of(piece))
+    return failures
+
+
+def half_covered(pieces, start, end):
+    """The overlapping orders on which a correction falls once its own failure is gone."""
+    failures = overlapping_orders(pieces)
     shares = {number: min(end, one.end) - max(start, one.start) for number, one in enumerate(failures)}
     fitting = [n for n, one in enumerate(failures) if shares[n] > 0 and 2 * shares[n] >= one.end - one.start]
     return failures[max(fitting, key=shares.get)].pieces if fitting else []
@@ -196,7 +201,7 @@ def correct(outages, correction):
     first, last = min(p.start for p in correction.pieces), max(p.end for p in correction.pieces)
     kept_open = [piece.start for piece in correction.pieces if piece.origin != "signal" and piece.end == inf]
     if kept_open and not any(piece.origin == "signal" and piece.end == inf for piece in correction.pieces):
-        last = min(kept_open) if correction.end is None else correction.end
+        last = min(kept_open) if correction.end is None else max(first, correction.end)
         covered = [piece for piece in covered if piece and piece.start <= last]
     covered += [
         piece for piece in pieces if piece.origin == "order" and first <= piece.start < last and piece.end <= last
@@ -224,6 +229,9 @@ def correct(outages, correction):
         outside = [piece for piece in whole.pieces if piece.start > whole.end or piece.end < whole.start]
         if len(outside) == len(whole.pieces):
             outside.remove(whole.first)
+        for group in overlapping_orders(whole.pieces):
+            if any(piece not in outside for piece in group.pieces):
+                outside = [piece for piece in outside if piece not in group.pieces]
     else:
         whole.ruling = correction.kind
         endless = [piece.start for piece in whole.pieces if piece.origin != "signal" and piece.end == inf]

@@ -65,8 +65,8 @@ def against_days(product, name, figures):
     expected = {
         "failures": sum(day["failures"] for day in days),
         "running": sum(day["running_h"] for day in days),
-        "repairs": sum(count_behind(day["mttr_h"]) for day in days),
-        "repairs_h": sum(count_behind(day["mttr_h"]) * (day["mttr_h"]["value"] or 0) for day in days),
+        "repairs": sum(count_behind(day, "mttr_h") for day in days),
+        "repairs_h": sum(count_behind(day, "mttr_h") * (day["mttr_h"]["value"] or 0) for day in days),
     }
     return differences(f"days of {name}", expected, figures)
 

@@ -78,6 +78,18 @@ def cases():
             asset("planned_open_order", order(10, status="open"), trips=[(50, 60)], requests=[request("planned", 10)]),
             {"failures": 1, "failed": 10},
         ),
+        (
+            asset("overlapping_move_as_one", order(10, 20), order(18, 40), requests=[request("move", 10, 15)]),
+            {"failures": 1, "failed": 15},
+        ),
+        (
+            asset("first_left_outside", order(10, 12), trips=[(12, 30)], requests=[request("move", 10, 10)]),
+            {"failures": 2, "failed": 12},
+        ),
+        (
+            asset("left_by_a_second_move", order(10, 20), order(20, 30), requests=[request("move", 10, None, -8)] * 2),
+            {"failures": 2, "failed": 14},
+        ),
         (asset("moved_unknown_start", trips=[(0, 10)], requests=[request("move", 0, 1)]), {"failures": 1}),
         (
             asset("added_before_signals", trips=[], first_sample=20, requests=[request("add", 5, None, 2)]),
