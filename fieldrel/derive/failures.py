@@ -203,14 +203,14 @@ def _given_end_us(first_us: int, start_us: int, corrections: Sequence[Correction
 def _by_corrections(orders: Sequence[Order], corrections: Sequence[Correction]) -> list[list[Order]]:
     """Parts orders by the corrections that cover them, so that none falls on an order that reaches beyond its time.
 
-    An order with the very start is covered though its end has changed, unless another has that start and fits.
+    An order with the very start is covered though its end has changed, unless another has that start and ends within.
     """
     covering: dict[int, list[int]] = {order.id: [] for order in orders}
     for correction in corrections:
         start_us, end_us = correction.anchor or (END_US, END_US)
         begun = [order for order in orders if start_us <= order.start_us < end_us]
         inside = [order for order in begun if order.end_us is None or order.end_us <= end_us]
-        if all(order.start_us > start_us for order in inside):
+        if all(order.start_us > start_us or order.end_us is None for order in inside):
             inside += [order for order in begun if order.start_us == start_us]
         for order in inside:
             covering[order.id].append(correction.id)
@@ -298,7 +298,7 @@ def _corrected(failures: Sequence[Failure], anchor: Span, left: Span) -> Failure
     def fit(failure: Failure) -> tuple[bool, bool, bool, int, bool]:
         # A failure that stands is preferred to one ruled out before, which an added one may overlap.
         span = failure.found_span
-        is_inside = overlap_us(span, left) > 0 or overlap_us(failure.span, left) > 0
+        is_inside = max(overlap_us(span, left), overlap_us(failure.span, left)) >= 0
         return span == anchor, is_inside, is_stated(failure), overlap_us(span, anchor), not failure.ruled_out
 
     return max(filter(may_be, failures), key=fit, default=None)
@@ -313,7 +313,7 @@ def _whole_outage(failures: list[Failure], failure: Failure, anchor: Span, left:
         and not (other.ruled_out or failure.ruled_out)
         and anchor[0] <= other.found_start_us < anchor[1]
         and (other.origin == "signal" or other.found_end_us is None or other.found_end_us <= anchor[1])
-        and overlap_us(other.span, left) > 0
+        and overlap_us(other.span, left) >= 0
     ]
     chain: list[Failure] = []
     for piece in sorted([failure, *others], key=lambda piece: piece.span):

@@ -212,6 +212,7 @@ def correct(outages, correction):
     if not parts:
         return
     whole, *others = parts
+    moved = {id(part.pieces[0]): Outage([], part.start, part.end) for part in parts if len(part.pieces) == 1}
     for other in others:
         whole.take_in(other)
         outages.remove(other)
@@ -226,7 +227,8 @@ def correct(outages, correction):
         whole.start = start
         if correction.start is not None and whole.first.standing == "start_unknown":
             whole.first.standing = "counted"
-        outside = [piece for piece in whole.pieces if piece.start > whole.end or piece.end < whole.start]
+        places = [(piece, moved.get(id(piece), piece)) for piece in whole.pieces]
+        outside = [piece for piece, place in places if place.start > whole.end or place.end < whole.start]
         if len(outside) == len(whole.pieces):
             outside.remove(whole.first)
         for group in overlapping_orders(whole.pieces):

@@ -90,6 +90,27 @@ def cases():
             asset("left_by_a_second_move", order(10, 20), order(20, 30), requests=[request("move", 10, None, -8)] * 2),
             {"failures": 2, "failed": 14},
         ),
+        (
+            asset("start_to_a_seam", order(10, 20), order(20, 30), requests=[request("move", 10, 10)]),
+            {"failures": 1, "failed": 10},
+        ),
+        (
+            asset("end_to_a_seam", order(10, 20), order(20, 32), requests=[request("move", 10, None, -12)]),
+            {"failures": 1, "failed": 10},
+        ),
+        (
+            asset("open_and_closed_twins", order(10, status="open"), order(10, 20), requests=[request("planned", 10)]),
+            {"failures": 0, "failed": 0},
+        ),
+        (
+            asset(
+                "ended_as_its_order_began",
+                order(12, status="open"),
+                trips=[(10, 12)],
+                requests=[request("move", 10, None, 1)],
+            ),
+            {"failures": 1, "failed": 2},
+        ),
         (asset("moved_unknown_start", trips=[(0, 10)], requests=[request("move", 0, 1)]), {"failures": 1}),
         (
             asset("added_before_signals", trips=[], first_sample=20, requests=[request("add", 5, None, 2)]),

@@ -113,12 +113,13 @@ def get_correction(site: Site, correction_id: int) -> doc.Correction:
 
 def _anchor(change: Change, failure: FailureRow, end: datetime | None) -> Ends:
     """The time by which the correction finds its failure again."""
-    start, last = failure.found_started_at, failure.found_ended_at or end
+    start, last = failure.found_started_at, failure.found_ended_at
     if last is None and is_open_in_signals(change.connection, failure):
         last = change.now
     elif last is None:
         # Only signals show that an open failure has lasted. Without them, others may yet be entered for that time.
-        last = open_since(change.connection, failure) + timedelta(microseconds=1)
+        since = open_since(change.connection, failure)
+        last = end if end and end != since else since + timedelta(microseconds=1)
     return start, max(last, start)
 
 
