@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Phase = Literal["detection", "decision", "travel", "waiting", "repair", "test"]
 PHASES: tuple[Phase, ...] = get_args(Phase)
 Severity = Literal["info", "warning", "critical"]
+RULE_KEYS = ("failed", "maintenance", "running", "demand")
 
 
 class Design(Section):
@@ -94,7 +95,7 @@ class AssetRules(Section):
 
     @property
     def rules(self) -> tuple[Rule, ...]:
-        return tuple(rule for rule in (self.failed, self.maintenance, self.running, self.demand) if rule)
+        return tuple(rule for key in RULE_KEYS if (rule := getattr(self, key)))
 
     @property
     def points(self) -> frozenset[str]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from fieldrel.plant.assets import Asset
+from fieldrel.plant.assets import RULE_KEYS, Asset
 from fieldrel.plant.dated import Dated
 from fieldrel.plant.systems import System
 from fieldrel.plant.versions import Content, Written, as_yaml
@@ -130,6 +130,4 @@ def _renamed(value: Any, names: Mapping[str, str], key: str = "") -> Any:
         return [_renamed(item, names, key) for item in value]
     if not isinstance(value, str) or key in ("class", "parts"):
         return value
-    return (
-        _WORD.sub(in_rule, value) if key in ("failed", "maintenance", "running", "demand") else names.get(value, value)
-    )
+    return _WORD.sub(in_rule, value) if key in RULE_KEYS else names.get(value, value)

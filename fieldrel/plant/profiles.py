@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from fieldrel.errors import likely_fix
+from fieldrel.plant.assets import RULE_KEYS
 from fieldrel.plant.document import MOST_VALUES, Document
 from fieldrel.plant.point_lists import PointLists
 from fieldrel.plant.rules import parse_rule
@@ -16,7 +17,7 @@ from fieldrel.plant.section import NOT_A_MAPPING, KeyPath, Problem, undefined
 from fieldrel.samples import LINK_PREFIX
 
 _PARTS = ("description", "source", "asset", "alarms")
-_RULE_KEYS = ("failed", "maintenance", "running", "when")
+_RULE_KEYS = (*RULE_KEYS, "when")
 _PLACEHOLDER = re.compile(r"\$(?:\$|(?P<bare>[A-Za-z_]\w*)|\{(?P<braced>\w+)\})")
 _RULE_PART = re.compile(
     r"""(?P<text>"[^"]*"|'[^']*')|`(?P<quoted>[^`]+)`|(?P<word>(?:[\w.$]|\{\w+\})+)(?P<call>\s*\()?"""

@@ -161,3 +161,9 @@ def test_an_error_points_at_the_line_that_holds_the_mistake(load, old, new, plac
         load(PLANT.replace(old, new), PROFILE.replace(old, new))
     (line,) = str(refusal.value).splitlines()
     assert line.startswith(f"{place}: ") and words in line
+
+
+@pytest.mark.parametrize("key", ["maintenance", "demand"])
+def test_every_rule_of_a_profile_reads_the_units_own_points(load, key):
+    plant = load(profile=PROFILE.replace("      class: ups\n", f"      class: ups\n      {key}: load > $limit\n"))
+    assert list(getattr(plant.assets["UPS-1"], key).points) == ["UPS-1.load"]

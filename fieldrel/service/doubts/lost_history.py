@@ -9,6 +9,7 @@ from fieldrel.clock import DAY_US, to_us
 from fieldrel.derive.readings import UP, Paint
 from fieldrel.derive.spans import Span
 from fieldrel.derive.states import State
+from fieldrel.plant.assets import RULE_KEYS
 from fieldrel.service.doubts.doubt import Doubt, Scope, Subject
 from fieldrel.service.figures.records import conduct_of
 from fieldrel.store.review.doubts import departed_assets, failures_before_signals
@@ -72,7 +73,7 @@ def _orders_before_signals(scope: Scope) -> Iterator[Doubt]:
 
 def _without_rules(scope: Scope, name: str) -> str:
     first = next(rules for _, rules in scope.plant.assets[name].eras if rules.rules)
-    return ", ".join(f"{key}: null" for key in ("failed", "maintenance", "running", "demand") if getattr(first, key))
+    return ", ".join(f"{key}: null" for key in RULE_KEYS if getattr(first, key))
 
 
 def _points(scope: Scope) -> Iterator[Doubt]:
