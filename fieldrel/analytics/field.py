@@ -48,10 +48,11 @@ def field_figures(
     if record.left_out_h or record.excluded_h.any():
         owed = _without_excluded(record)
         owed_restorations = Repairs.of(owed.restorations_h)
-        owed_availability = _availability(owed, owed_restorations.exponential(method), assumed_h, method)
+        owed_mttr = owed_restorations.exponential(method)
+        owed_availability = _availability(owed, owed_mttr, assumed_h, method)
         contract = {
             "excluded_h": record.failed_h - owed.failed_h,
-            "mttr_h": owed_restorations.exponential(method).as_dict(),
+            "mttr_h": owed_mttr.as_dict(),
             "mttr_lognormal_h": owed_restorations.lognormal(method).as_dict(),
             "availability": owed_availability.as_dict(),
         }

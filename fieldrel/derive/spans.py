@@ -95,6 +95,10 @@ class Steps(NamedTuple):
         so_far_us: Times = before_us[steps] + wanted[steps] * (times_us - self.times_us[steps])
         return so_far_us
 
+    def time_during_us(self, codes: Collection[int], spans: Sequence[Span] | Times) -> Times:
+        """For each span, the time in it with one of `codes`."""
+        return np.diff(self.time_in_us(codes, np.asarray(spans, np.int64))).ravel()
+
     def spans_of(self, codes: Collection[int], end_us: int) -> list[Span]:
         edges_us = [*self.times_us.tolist(), end_us]
         return merged((edges_us[i], edges_us[i + 1]) for i in np.flatnonzero(np.isin(self.codes, list(codes))).tolist())

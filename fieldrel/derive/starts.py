@@ -47,7 +47,7 @@ def count_starts(
     counts = (times_us >= window.start_us) & (times_us < window.end_us) & (decided_us < as_of_us) & ~is_repeat
     counts &= before != State.OUT_OF_SERVICE
 
-    ran_us = np.diff(raw.time_in_us([Raw.RUNNING], np.array([times_us - within_us - 1, times_us]).T)).ravel()
+    ran_us = raw.time_during_us([Raw.RUNNING], np.array([times_us - within_us - 1, times_us]).T)
     is_seen = (raw.codes[calls - 1] != Raw.UNKNOWN) & (next_us(doing == Raw.UNKNOWN) > decided_us)
     is_test = is_seen & (before <= State.STANDBY) & (ran_us <= within_us)
     tested = counts & is_test

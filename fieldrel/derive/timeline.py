@@ -124,10 +124,7 @@ def _measure_signals(failures: list[Failure], raw: Steps) -> None:
     """Sets each failure's time with no data, and its time with the asset running."""
     last_us = int(raw.times_us[-1])
     spans = [(one.start_us, max(one.start_us, last_us) if one.end_us is None else one.end_us) for one in failures]
-    ends_us = np.array(spans, dtype=np.int64).reshape(-1, 2)
-    gaps_us, runs_us = (
-        np.diff(raw.time_in_us([code], ends_us)).ravel().tolist() for code in (Raw.UNKNOWN, Raw.RUNNING)
-    )
+    gaps_us, runs_us = (raw.time_during_us([code], spans).tolist() for code in (Raw.UNKNOWN, Raw.RUNNING))
     for failure, (_, end_us), gap_us, running_us in zip(failures, spans, gaps_us, runs_us, strict=True):
         failure.gap_us, failure.running_us = gap_us, running_us
         if failure.end_us is None and raw.codes[-1] == Raw.UNKNOWN:
@@ -142,6 +139,6 @@ def _mark_standby(failures: list[Failure], raw: Steps) -> None:
     starts_us = np.array([failure.start_us for failure in failures])
     last = np.append(Raw.RUNNING, raw.codes[up])[raw.times_us[up].searchsorted(starts_us)]
     around_us = np.array([starts_us - RUN_DOWN_US, starts_us + 1]).T
-    ran_us = np.diff(raw.time_in_us([Raw.RUNNING, Raw.FAULT_RUNNING], around_us)).ravel()
+    ran_us = raw.time_during_us([Raw.RUNNING, Raw.FAULT_RUNNING], around_us)
     for failure, on_standby in zip(failures, ((last == Raw.STANDBY) & (ran_us == 0)).tolist(), strict=True):
         failure.on_standby = on_standby

@@ -142,6 +142,10 @@ class Asset(AssetRules, Dated):
         return bool(self.rules) or any(entry.rules for entry in self.earlier)
 
     @property
+    def ever_had_demand(self) -> bool:
+        return bool(self.demand) or any(entry.demand for entry in self.earlier)
+
+    @property
     def suppliers(self) -> list[str]:
         """The assets that it has ever depended on."""
         return list(dict.fromkeys(name for own in (*self.earlier, self) for name in own.depends_on))

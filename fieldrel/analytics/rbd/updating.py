@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc
 
+from fieldrel.analytics.events import UNLIKELY
 from fieldrel.analytics.rbd.structure import Number
 
 
@@ -41,7 +42,7 @@ def is_swamped(design_per_h: float | None, worth: float, events: int, hours: flo
     """Whether the record refutes the design, with a Poisson chance under 0.001, and yet weighs less than it does."""
     if not design_per_h or not events or not 0 < hours < worth / design_per_h:
         return False
-    return bool(gammainc(events, design_per_h * hours) < 0.001)
+    return bool(gammainc(events, design_per_h * hours) < UNLIKELY)
 
 
 def updated_or_refuted(design_per_h: float | None, worth: float, events: int, hours: float) -> Evidence | None:

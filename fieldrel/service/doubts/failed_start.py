@@ -23,7 +23,7 @@ def find(scope: Scope) -> Iterator[Doubt]:
     for asset, states in states_in(scope.connection, windows).items() if windows else ():
         runs_us = np.append(states.times_us[states.codes == State.RUNNING], scope.as_of_us)
         spans = np.array([failed_us[asset], runs_us[runs_us.searchsorted(failed_us[asset])]]).T
-        attended = np.diff(states.time_in_us(UNAVAILABLE, spans)).ravel() > 0
+        attended = states.time_during_us(UNAVAILABLE, spans) > 0
         silent = spans[~attended & (np.diff(spans).ravel() > 2 * LATE_US)]
         if own := merged(map(tuple, silent.tolist())):
             message = (

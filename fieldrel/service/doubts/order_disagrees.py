@@ -45,7 +45,7 @@ def _with_states(scope: Scope, claims: Mapping[str, list[Span]]) -> Iterator[tup
 
 
 def _time_h(states: Steps, wanted: Collection[State], spans: Sequence[Span] | NDArray[np.int64]) -> Lengths:
-    return np.diff(states.time_in_us(wanted, np.array(spans))).ravel() / HOUR_US
+    return states.time_during_us(wanted, spans) / HOUR_US
 
 
 def _in_window_h(scope: Scope, asset: str, states: Steps, spans: Sequence[Span]) -> float:

@@ -58,7 +58,7 @@ def _starts(connection: Connection, plant: Plant, windows: Mapping[str, Window])
     limits_us = {
         name: [(era.end_us, span_us(own.start_within)) for era, own in asset.eras]
         for name in windows
-        if (asset := plant.assets[name]).demand or any(entry.demand for entry in asset.earlier)
+        if (asset := plant.assets[name]).ever_had_demand
     }
     if not limits_us:
         return {}

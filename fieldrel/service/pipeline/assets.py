@@ -138,7 +138,7 @@ def derive_demands(tick: Tick) -> None:
     signals = tick.memory.demand_signals
     if tick.memory.is_new:
         for name, asset in tick.plant.assets.items():
-            if any(own.demand for _, own in asset.eras):
+            if asset.ever_had_demand:
                 rules = [(era.end_us, (own.demand, None, own.running)) for era, own in asset.eras]
                 signals[name] = Signal.of(tick.plant, rules[-1][1], Timing(), rules[:-1])
         tick.memory.fingerprints["demand"] = {name: signal.fingerprint for name, signal in signals.items()}

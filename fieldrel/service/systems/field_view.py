@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 
 from fieldrel import documents as doc
+from fieldrel.analytics.bounds import Method
 from fieldrel.analytics.rbd import DiagramError
 from fieldrel.analytics.rbd.structure import Number
 from fieldrel.clock import YEAR_H
@@ -25,7 +26,7 @@ _DRAWN: tuple[doc.DrawnKey, ...] = get_args(doc.DrawnKey)
 
 
 def field_view(
-    field: Field, confidence: float, mission_h: float = YEAR_H, observed: doc.SystemHours | None = None
+    field: Field, method: Method, mission_h: float = YEAR_H, observed: doc.SystemHours | None = None
 ) -> doc.FieldView:
     """`observed` are the hours of the same diagram in the same window."""
     scheme, rates = field.scheme, field.rates
@@ -56,10 +57,9 @@ def field_view(
         _compare(view, observed, (view["failures_per_year"] or 0) / YEAR_H, view["mttr_h"] or 0)
         return view
     drawn = scheme.diagram.steady(scheme.units(field.drawn(draws)))
-    tail = (1 - confidence) / (1 if scheme.plant.statistics.bounds == "one-sided" else 2)
     for key, bounds in view["intervals"].items():
         if (value := bounds["value"]) is not None:
-            lower, upper = np.quantile(getattr(drawn, key), [tail, 1 - tail], method="nearest")
+            lower, upper = np.quantile(getattr(drawn, key), [method.tail, 1 - method.tail], method="nearest")
             bounds |= {"lower": doc.finite(min(lower, value)), "upper": doc.finite(max(upper, value))}
     view["draws"] = draws
     _compare(view, observed, drawn.failures_per_h, drawn.mttr_h)

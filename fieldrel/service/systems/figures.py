@@ -72,7 +72,7 @@ def system_figures(
         further = None if window == history else partial(whole_history, scheme)
         observed, field = observed_view(scheme, window, timelines, untimed, further), fields[scheme.name]
         is_same = observed["hours"] and all(own.assets == scheme.assets for _, own in scheme.eras_in(window))
-        view = field_view(field, fleet.method.confidence, mission_h, observed["hours"] if is_same else None)
+        view = field_view(field, fleet.method, mission_h, observed["hours"] if is_same else None)
         figures[scheme.name] = {
             "design": deepcopy(design_view(scheme, mission_h)),
             "field": _noting_absent(view, scheme, condition),

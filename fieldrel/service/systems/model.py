@@ -43,12 +43,10 @@ class Rates(NamedTuple):
     def changed(self, failures_per_h: float | None, mttr_h: float | None) -> "Rates":
         """None leaves it as it is. The loaded and waiting rates keep their proportions to the failure rate."""
         rates = self._replace(mttr_h=mttr_h or self.mttr_h)
-        if failures_per_h is None or not self.failures_per_h:
-            return (
-                rates
-                if failures_per_h is None
-                else Rates(failures_per_h, rates.mttr_h, failed_starts=self.failed_starts)
-            )
+        if failures_per_h is None:
+            return rates
+        if not self.failures_per_h:
+            return Rates(failures_per_h, rates.mttr_h, failed_starts=self.failed_starts)
         factor = failures_per_h / self.failures_per_h
         return Rates(
             failures_per_h,
