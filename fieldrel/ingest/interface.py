@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
-from typing import Annotated, Any, Literal, Protocol, Self
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from pydantic import AfterValidator, PrivateAttr, ValidationInfo, model_validator
 
@@ -97,6 +97,25 @@ class Finding:
     details: dict[str, str] = field(default_factory=dict)
     suggestion: Mapping[str, object] | None = None
     """The keys of a point that would collect it. `name` is then a name for that point."""
+    switch: bool = False
+    """A suggested point is on or off, so it may be a command or a status."""
+    rules: Mapping[str, str] | None = None
+    """The keys of an asset that a suggested point might stand for. `discover` writes them commented out."""
+    passing: bool = False
+    """The device has this point, and its `problem` is only the device's present state."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A device that answers at an address, and what it says of itself."""
+
+    name: str | None = None
+    """Its own name, where the protocol makes that a name to go by."""
+    keys: Mapping[str, object] = field(default_factory=dict)
+    """What a source needs, beside the address, to reach this one."""
+    maker: str | None = None
+    model: str | None = None
+    description: str | None = None
 
 
 class Connector(ABC):
@@ -114,9 +133,18 @@ class Connector(ABC):
     async def probe(self, options: ProbeOptions) -> list[Finding]:
         """Reads the source once, without disturbing a running collector's session."""
 
+    async def units(self) -> list[Unit]:
+        """Asks the source's address, and no other, which devices it speaks for. The source has no points."""
+        return [Unit()]
+
 
 class LiveSource(SourceSettings):
     """The settings of a source that has a connector. Its module should not import the protocol's library."""
+
+    schemes: ClassVar[tuple[str, ...]] = ()
+    """How the URLs begin that `fieldrel discover` hands to this protocol, such as "snmp"."""
+    caution: ClassVar[str | None] = None
+    """What a person should know before `probe` or `discover` connects."""
 
     timezone: Annotated[str, AfterValidator(lambda name: time_zone(name).key)] | None = None
     """The zone of the times that the device gives with no offset, such as UTC. Default: the site's."""
@@ -128,6 +156,11 @@ class LiveSource(SourceSettings):
     def _note_site_zone(self, info: ValidationInfo) -> Self:
         self._site_zone = (info.context or {}).get("zone", self._site_zone)
         return self
+
+    @classmethod
+    def keys_for(cls, url: str) -> dict[str, object]:
+        """The keys of a source at `url`, but for `protocol`. A secret is {"env": NAME}. Raises ValueError."""
+        return {"url": url}
 
     @property
     def zone(self) -> tzinfo:

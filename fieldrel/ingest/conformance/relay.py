@@ -4,7 +4,7 @@ import select
 import socket
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Self
 
 _STEP_S = 0.05
@@ -25,7 +25,7 @@ class Relay:
         self.answer: bytes | None = None
         """Bytes to give each client in place of the server's."""
         self._target = target
-        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener = self._listen()
         self.port: int = self._listener.getsockname()[1]
         self._closing = False
         self._threads = [threading.Thread(target=self._accept)]
@@ -43,6 +43,9 @@ class Relay:
         for thread in self._threads:
             thread.join()
         self._listener.close()
+
+    def _listen(self) -> socket.socket:
+        return socket.create_server(("127.0.0.1", 0))
 
     def _accept(self) -> None:
         while not self._closing:
@@ -79,3 +82,34 @@ class Relay:
                     listened_to = [client]
                 else:
                     client.sendall(data)
+
+
+class DatagramRelay(Relay):
+    """The same for UDP. Each of `streams` is one datagram, and `halving` halves every reply."""
+
+    def _listen(self) -> socket.socket:
+        listener = socket.socket(type=socket.SOCK_DGRAM)
+        listener.bind(("127.0.0.1", 0))
+        return listener
+
+    def _accept(self) -> None:
+        towards_server: dict[tuple[str, int], socket.socket] = {}
+        with ExitStack() as sockets:
+            while not self._closing:
+                clients = {way: client for client, way in towards_server.items()}
+                for ready in select.select([self._listener, *clients], [], [], _STEP_S)[0]:
+                    data, sender = ready.recvfrom(65536)
+                    if ready is not self._listener:
+                        self._reply(data, clients[ready])
+                        continue
+                    if sender not in towards_server:
+                        towards_server[sender] = sockets.enter_context(self._listen())
+                    self.streams.append(bytearray(data))
+                    if self.answer:
+                        self._listener.sendto(self.answer, sender)
+                    elif not (self.cut or self.hung):
+                        towards_server[sender].sendto(data, ("127.0.0.1", self._target))
+
+    def _reply(self, data: bytes, client: tuple[str, int]) -> None:
+        if not (self.cut or self.hung or self.answer):
+            self._listener.sendto(data[: len(data) // 2] if self.halving else data, client)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from fieldrel.clock import DAY_US, HOUR_US, SECOND_US
-from fieldrel.ingest.conformance.relay import Relay
+from fieldrel.ingest.conformance.relay import DatagramRelay, Relay
 from fieldrel.ingest.conformance.run import SITE, SOURCE, Run
 from fieldrel.ingest.interface import Finding, LiveSource, ProbeOptions, SourceError
 from fieldrel.wall_clock import now_us
@@ -18,7 +18,10 @@ POINTS = ("a", "b")
 
 
 class Device(Protocol):
-    """A server on loopback, running, with two points `a` and `b` that hold small whole numbers."""
+    """A server on loopback, running, with two points `a` and `b` that hold small whole numbers.
+
+    One that speaks UDP also has `datagrams = True`.
+    """
 
     model: type[LiveSource]
     port: int
@@ -38,7 +41,11 @@ class Device(Protocol):
         """Has the device say something of the point that no connector could use."""
 
     def writes(self, sent: bytes) -> list[str]:
-        """Whatever could change the device, among the bytes that a client sent on one connection."""
+        """Whatever could change the device, among the bytes that a client sent on one connection or in one datagram."""
+
+
+def _relay(device: Device) -> Relay:
+    return DatagramRelay(device.port) if getattr(device, "datagrams", False) else Relay(device.port)
 
 
 class _Trial:
@@ -85,7 +92,7 @@ class _Trial:
 @contextmanager
 def _trial(device: Device, **point_keys: object) -> Iterator[_Trial]:
     device.send({"a": 1, "b": 2}, 0)
-    with Relay(device.port) as relay, (trial := _Trial(device, relay, **point_keys)).run:
+    with _relay(device) as relay, (trial := _Trial(device, relay, **point_keys)).run:
         yield trial
 
 
@@ -94,7 +101,7 @@ class ConnectorConformance:
 
     def test_an_absent_device_is_unknown_until_it_comes(self, device: Device) -> None:
         device.stop()
-        with Relay(device.port) as relay, (trial := _Trial(device, relay)).run as run:
+        with _relay(device) as relay, (trial := _Trial(device, relay)).run as run:
             run.wait_until(lambda: run.sink.report().error, "Health shows no trouble.")
             assert not (run.values("a") or run.values("b") or run.sink.report().online)
             try:
