@@ -18,6 +18,7 @@ from fieldrel.ingest.interface import (
     stored_value,
     timed_sample,
 )
+from fieldrel.ingest.pacing import poll_times, put_history
 from fieldrel.ingest.points import LivePoint, RawValues
 from fieldrel.ingest.tables import FieldTable, read_table
 from fieldrel.plant.document import PlantError
@@ -68,6 +69,8 @@ __all__ = [
     "likely_fix",
     "notes_of",
     "now_us",
+    "poll_times",
+    "put_history",
     "quality_problem",
     "read_table",
     "says",

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from weakref import WeakValueDictionary
 
-from fieldrel.ingest import Connector, DeviceSilentError, Finding, ProbeOptions, Sink, SourceError, now_us
+from fieldrel.ingest import Connector, DeviceSilentError, Finding, ProbeOptions, Sink, SourceError, now_us, poll_times
 from fieldrel_connectors.modbus.decoding import BlockDecoder
 from fieldrel_connectors.modbus.endpoint import Endpoint
 from fieldrel_connectors.modbus.faults import (
@@ -55,22 +55,12 @@ class ModbusConnector(Connector):
         self._longest_poll_s = max(3 * source.every, (source.retries + 2) * attempt).total_seconds()
 
     async def run(self, sink: Sink) -> None:
-        loop = asyncio.get_running_loop()
-        every_s = self._source.every.total_seconds()
         self._line = line = shared_line(self._endpoint)
         for request in self._requests:
             request.due_s = 0.0
         with line.in_use():
-            due_s = loop.time()
-            while True:
+            async for _ in poll_times(self._source.every, sink):
                 await self.poll(line, sink)
-                due_s += every_s
-                if (skipped := int((loop.time() - due_s) / every_s)) > 0:
-                    due_s += skipped * every_s
-                    # A machine that was suspended for a day must not spend minutes counting.
-                    for _ in range(min(skipped, 1000)):
-                        sink.count("skipped_polls", "A poll took longer than `every`.")
-                await asyncio.sleep(due_s - loop.time())
 
     async def probe(self, options: ProbeOptions) -> list[Finding]:
         line = shared_line(self._endpoint)

@@ -1,11 +1,10 @@
 """A source's gaps, from the end of one session until the next has filled them."""
 
 import asyncio
-from contextlib import suppress
 
 from asyncua import ua
 
-from fieldrel.ingest import Reading, Sample, Sink, now_us, span_us, stored_value
+from fieldrel.ingest import Reading, Sample, Sink, now_us, put_history, span_us, stored_value
 from fieldrel_connectors.opcua.data_types import DataTypes
 from fieldrel_connectors.opcua.dating import Dating, Stored, longest_delay_us
 from fieldrel_connectors.opcua.decoding import Decoder, plain
@@ -14,7 +13,6 @@ from fieldrel_connectors.opcua.session import Session
 from fieldrel_connectors.opcua.settings import OpcuaSource
 
 _MOST_GAPS_PER_POINT = 20
-_BATCH = 2000
 
 
 class Filling:
@@ -109,19 +107,5 @@ class Filling:
         decoder = Decoder(point, source.conversion(gap.point), types.layouts)
         async for page in recorded(session, node, gap, end_us):
             changes = [replay.change(at_us, decoder(value), server_us) for at_us, value, server_us in page]
-            await _put_in_batches(sink, [sample for samples in changes for sample in samples])
-        await _put_in_batches(sink, replay.finish(gap.resumed.value))
-
-
-async def _put_in_batches(sink: Sink, samples: list[Sample]) -> None:
-    """Waits for each batch to reach the disk, so that a long gap neither fills memory nor delays live readings."""
-    loop, durable = asyncio.get_running_loop(), asyncio.Event()
-
-    def on_durable() -> None:
-        with suppress(RuntimeError):  # the loop has closed
-            loop.call_soon_threadsafe(durable.set)
-
-    for first in range(0, len(samples), _BATCH):
-        durable.clear()
-        sink.put(samples[first : first + _BATCH], on_durable)
-        await durable.wait()
+            await put_history(sink, [sample for samples in changes for sample in samples])
+        await put_history(sink, replay.finish(gap.resumed.value))

@@ -1,0 +1,41 @@
+"""How fast a connector polls, and delivers history."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import suppress
+from datetime import timedelta
+from itertools import islice
+
+from fieldrel.ingest.interface import Sink
+from fieldrel.samples import Sample
+
+_BATCH = 2000
+
+
+async def poll_times(every: timedelta, sink: Sink) -> AsyncIterator[None]:
+    """Yields at once, and then whenever a poll is due. Those that a slow poll has overrun are skipped and counted."""
+    loop, every_s = asyncio.get_running_loop(), every.total_seconds()
+    due_s = loop.time()
+    while True:
+        yield
+        due_s += every_s
+        if (skipped := int((loop.time() - due_s) / every_s)) > 0:
+            due_s += skipped * every_s
+            # A machine that was suspended for a day must not spend minutes counting.
+            for _ in range(min(skipped, 1000)):
+                sink.count("skipped_polls", "A poll took longer than `every`.")
+        await asyncio.sleep(due_s - loop.time())
+
+
+async def put_history(sink: Sink, samples: Iterable[Sample]) -> None:
+    """Waits for each batch to reach the disk, so that a long gap neither fills memory nor delays live readings."""
+    loop, durable, rest = asyncio.get_running_loop(), asyncio.Event(), iter(samples)
+
+    def on_durable() -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(durable.set)
+
+    while batch := list(islice(rest, _BATCH)):
+        durable.clear()
+        sink.put(batch, on_durable)
+        await durable.wait()
