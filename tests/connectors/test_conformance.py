@@ -11,6 +11,7 @@ from fieldrel_connectors.modbus.settings import ModbusSource
 from fieldrel_connectors.mqtt.settings import MqttSource
 from fieldrel_connectors.opcua.settings import OpcuaSource
 from fieldrel_connectors.sparkplug.settings import SparkplugSource
+from tests.support import bacnet
 from tests.support.collection import mqtt_packet_types
 from tests.support.modbus import modbus_server
 from tests.support.mqtt import mosquitto
@@ -115,6 +116,13 @@ class Plc(Served):
 def plc(tmp_path_factory):
     with opcua_server(tmp_path_factory.mktemp("plc"), values={"a": 1, "b": 2}) as server:
         yield server
+
+
+class TestBacnet(ConnectorConformance):
+    @pytest.fixture
+    def device(self):
+        with bacnet.serving(bacnet.AirHandler()) as server:
+            yield bacnet.Controller(server)
 
 
 class TestModbus(ConnectorConformance):
