@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from fieldrel.clock import END_US, MINUTE_US, SECOND_US, span_us
 from fieldrel.ingest.conversion import Reading
-from fieldrel.ingest.device_clock import LONGEST_DELAY_US, TOLERATED_LEAD_US, clock_is, flagged
-from fieldrel.ingest.interface import FURTHEST_BEHIND_US, LiveSource, Sink, notes_of, timed_sample
+from fieldrel.ingest.device_clock import LONGEST_DELAY_US, TOLERATED_LEAD_US, clock_is
+from fieldrel.ingest.interface import FURTHEST_BEHIND_US, LiveSource, Sink, flagged, notes_of, timed_sample
 from fieldrel.samples import Sample
 
 _SHORTEST_PATIENCE, _LONGEST_PATIENCE = timedelta(minutes=1), timedelta(minutes=30)
@@ -159,14 +159,13 @@ class ClockWatch:
 
     def stored(self, point: str, readings: Sequence[Timed], received_us: int) -> list[Sample] | None:
         """What a broker or a device kept for us. None if its times cannot be believed."""
-        source_us = readings[-1].source_us + self._known_us(point)
+        known_us = self._known_us(point)
+        source_us = readings[-1].source_us + known_us
         if self._policy == "arrival" or not -MINUTE_US <= received_us - source_us <= FURTHEST_BEHIND_US:
             return None
-        if self._policy == "checked" and self._too_old(
-            point, readings[0].source_us + self._known_us(point), received_us
-        ):
+        if self._policy == "checked" and self._too_old(point, readings[0].source_us + known_us, received_us):
             return None
-        return self._unproven(point, readings, received_us)
+        return self._unproven(point, readings, known_us, received_us)
 
     def _known_us(self, point: str) -> int:
         """Until a point has shown otherwise, it shares the clock that was last found wrong."""
@@ -212,7 +211,8 @@ class ClockWatch:
         return [*heard.doubt_lifted(), *_moved(point, readings, by_us, now.received_us)]
 
     def _late(self, point: str, readings: Sequence[Timed], before: _Arrival | None, now: _Arrival) -> list[Sample]:
-        heard, samples = self._heard[point], self._unproven(point, readings, now.received_us)
+        heard = self._heard[point]
+        samples = self._unproven(point, readings, self._known_us(point), now.received_us)
         is_hurried = before and before is not heard.current and now.received_us - before.received_us < SECOND_US
         if is_hurried and heard.anchor is now:  # they catch up, so they are history
             self._sink.count("late_readings")
@@ -226,12 +226,13 @@ class ClockWatch:
         heard.doubted_us = heard.dated_here_us = max(now.received_us, present.time_us + 1)
         return [Sample(point, heard.doubted_us, None, False, reason, now.received_us), *samples]
 
-    def _unproven(self, point: str, readings: Sequence[Timed], received_us: int) -> list[Sample]:
-        heard, known_us = self._heard[point], self._known_us(point)
+    def _unproven(self, point: str, readings: Sequence[Timed], known_us: int, received_us: int) -> list[Sample]:
+        heard = self._heard[point]
         if not heard.unproven:
             heard.proven_us = self._sink.last_good_us(point)
         samples = _moved(point, readings, known_us, received_us, clock_is(-known_us) if known_us else None)
-        heard.unproven.extend(zip((timed.source_us for timed in readings), samples, strict=True))
+        for timed, sample in zip(readings, samples, strict=True):
+            heard.unproven.append((timed.source_us, sample))
         return samples
 
     def _note_lag(self, point: str, before: _Arrival | None, now: _Arrival) -> bool:
@@ -277,10 +278,11 @@ def _moved(
     point: str, readings: Sequence[Timed], by_us: int, received_us: int, flag: str | None = None
 ) -> list[Sample]:
     """A record whose time is absurd beside the others of its message cannot be placed, and is no newer than they."""
-    samples = [
-        timed_sample(point, value, source_us + by_us, received_us, flagged(note, flag) if flag else note)
-        for source_us, (value, note) in readings
-    ]
+    samples = []
+    for source_us, (value, note) in readings:
+        samples.append(
+            timed_sample(point, value, source_us + by_us, received_us, flagged(note, flag) if flag else note)
+        )
     return samples if len(samples) == 1 else [sample for sample in samples if sample.received_us] or samples[-1:]
 
 

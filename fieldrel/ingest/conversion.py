@@ -154,7 +154,7 @@ class Conversion:
         """`bits` is the width of an integer, by which the marker 0x8000 is known to be -32768 too."""
         if isinstance(raw, str):
             return self._of_text(raw)
-        if not isinstance(raw, int | float):
+        if not isinstance(raw, (int, float)):
             return Reading(None, "null" if raw is None else "not a single value")
         if self._markers or self._states:
             keys: list[object] = [raw]

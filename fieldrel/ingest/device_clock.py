@@ -5,7 +5,7 @@ from datetime import datetime, tzinfo
 
 from fieldrel.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US, to_us
 from fieldrel.ingest.conversion import Reading, numeral
-from fieldrel.ingest.interface import LiveSource, timed_sample
+from fieldrel.ingest.interface import LiveSource, flagged, timed_sample
 from fieldrel.samples import Sample
 
 TOLERATED_LEAD_US = 2 * SECOND_US
@@ -20,7 +20,7 @@ def instant_us(raw: object, zone: tzinfo, near_us: int) -> int | None:
         text = raw.strip()
         if (raw := numeral(text)) is None:
             return _iso_us(text, zone, near_us)
-    if not isinstance(raw, int | float) or isinstance(raw, bool) or not 0 <= raw < 10**20:
+    if not isinstance(raw, (int, float)) or isinstance(raw, bool) or not 0 <= raw < 10**20:
         return None
     if raw >= 10**17:
         return int(raw // 1000)
@@ -36,10 +36,6 @@ def _iso_us(text: str, zone: tzinfo, near_us: int) -> int | None:
     except (ValueError, OverflowError):
         return None
     return nearest_us if len(text) > len("2026-01-31") else None  # a day is not an instant
-
-
-def flagged(note: str | None, flag: str) -> str:
-    return f"{note}; {flag}" if note else flag
 
 
 def clock_is(error_us: int) -> str:

@@ -178,6 +178,10 @@ class LiveSource(SourceSettings):
         raise NotImplementedError
 
 
+def flagged(note: str | None, flag: str) -> str:
+    return f"{note}; {flag}" if note else flag
+
+
 def timed_sample(
     point: str, value: float | str | None, source_us: int | None, received_us: int, note: str | None = None
 ) -> Sample:
@@ -186,4 +190,4 @@ def timed_sample(
     if source_us is not None and -FURTHEST_BEHIND_US <= source_us - received_us <= _FURTHEST_AHEAD_US:
         return Sample(point, source_us, value, good, note, received_us)
     flag = "no source time" if source_us is None else f"implausible source time: {source_us // 1_000_000} s from 1970"
-    return Sample(point, received_us, value, good, f"{note}; {flag}" if note else flag)
+    return Sample(point, received_us, value, good, flagged(note, flag))

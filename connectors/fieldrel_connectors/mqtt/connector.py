@@ -1,7 +1,7 @@
 """Collects JSON and plain payloads through a session that the broker keeps while fieldrel is away."""
 
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from datetime import timedelta
 
 from fieldrel.ingest import (
@@ -78,19 +78,15 @@ class _Subscriber:
         """When the device last gave a sign of life, while that still counts."""
         self._dead_from_s: float | None = None
         """When to believe a will that has come, unless the device speaks first."""
-        self._backlog: dict[str, Sample] | None = {}
-        """Until the broker's queue is through: each point's last reading that had no time of its own."""
-        self._kept_us: dict[str, int] = {}
-        """The time of each point's last reading, where that was queued or retained."""
         self._retained_death = False
-        self._queue = BrokerQueue(settings.queue_limit)
-        self._queued = self._received_us = 0
-        self._away_since_us = max((sink.last_good_us(name) or 0 for name in settings.points), default=0)
+        away_since_us = max((sink.last_good_us(name) or 0 for name in settings.points), default=0)
+        self._queue = BrokerQueue(settings.queue_limit, away_since_us)
+        self._received_us = 0
 
     async def run(self) -> None:
         async with self._session as session:
             if not session.resumed:
-                self._backlog = None
+                self._queue.is_through = True
             if self._heard_s is None:
                 self._sink.link(None)
             refused = await self._subscribe()
@@ -116,29 +112,24 @@ class _Subscriber:
 
     async def _work_off_backlog(self) -> None:
         """Nothing marks the end of the broker's queue. It is through when a round of acknowledgements draws few."""
-        if self._backlog is None:
+        queue = self._queue
+        if queue.is_through:
             return
-        window, deadline_s = min(self._queued, 10), time.monotonic() + _LONGEST_BACKLOG_S
-        while 0 < window <= self._queued and time.monotonic() < deadline_s:
-            self._queued = 0
+        window, deadline_s = min(queue.messages, 10), time.monotonic() + _LONGEST_BACKLOG_S
+        before_round = 0
+        while 0 < window <= queue.messages - before_round and time.monotonic() < deadline_s:
+            before_round = queue.messages
             await self._session.acknowledged()
             await self._session.round_trip()
         back_us = now_us()
-        if self._queue.ends_full(back_us):
+        if queue.ends_full(back_us):
             self._sink.put(self._after_overflow())
-        last, self._backlog = self._backlog, None
-        away = timedelta(microseconds=back_us - self._away_since_us)
-        fresh = [sample for name, sample in last.items() if away < (self._settings.hold(name) or timedelta.max)]
-        self._sink.put([sample._replace(time_us=back_us) for sample in fresh])
+        self._sink.put(queue.finish(back_us, self._settings.hold))
 
     def _after_overflow(self) -> list[Sample]:
-        """What the broker dropped may have been a change of any point."""
         reason = "the broker's queue was full, and dropped what came next"
         self._sink.count("full_queues", f"Readings are missing: {reason}. Raise its limit, and `queue_limit`.")
-        if self._backlog:
-            self._backlog.clear()
-        kept_us, self._kept_us = self._kept_us, {}
-        return [Sample(point, self._queue.newest_us + 1, None, False, reason) for point in kept_us]
+        return self._queue.ends_at_overflow(reason)
 
     async def _judge_link(self) -> None:
         now_s = time.monotonic()
@@ -163,7 +154,6 @@ class _Subscriber:
             if message.retained:
                 self._sink.count("retained_messages")
             else:
-                self._queued += 1
                 self._queue.messages += 1
             results = read_points(message.payload, readers := self._points.matching(topic), received_us)
             refused = [reader.name for reader, said in results if isinstance(said, PayloadError)]
@@ -187,7 +177,7 @@ class _Subscriber:
             for reader, said in results:
                 if isinstance(said, Said):
                     samples += self._dated(reader, said, message.retained, received_us)
-                    alive = alive or (self._backlog is None and not message.retained)
+                    alive = alive or (self._queue.is_through and not message.retained)
         self._received_us = received_us
         self._deliver(samples, alive)
         if on_durable := self._session.acknowledger(messages):
@@ -198,21 +188,16 @@ class _Subscriber:
         self._sink.count("refused_payloads", reason)
         if retained:
             return
-        if self._backlog is None:
+        if self._queue.is_through:
             self._lose(points, reason)
             return
-        self._sink.put(self._ends(points, reason))
+        self._sink.put(self._queue.ends(points, reason))
         for point in points:
-            self._backlog.pop(point, None)
+            self._queue.untimed.pop(point, None)
 
     def _lose(self, points: Collection[str], reason: str) -> None:
         self._sink.lose(points, reason)
         self._clocks.lost(points, now_us())
-
-    def _ends(self, points: Iterable[str], reason: str) -> list[Sample]:
-        """Something ended the readings that the broker kept, and nothing says how long after them."""
-        kept_us = self._kept_us
-        return [Sample(point, kept_us.pop(point) + 1, None, False, reason) for point in points if point in kept_us]
 
     def _deliver(self, samples: list[Sample], alive: bool) -> None:
         if samples:
@@ -228,11 +213,11 @@ class _Subscriber:
             news = [timed for timed in said.timed if timed.source_us > last_us]
             if not (news and (samples := self._clocks.stored(point, news, received_us))):
                 return []
-            self._kept_us[point] = samples[-1].time_us
-            return samples + (self._ends([point], _DEAD) if self._retained_death else [])
-        if self._backlog is not None:
-            return self._from_backlog(point, said, received_us, self._backlog)
-        self._kept_us.pop(point, None)
+            self._queue.kept_us[point] = samples[-1].time_us
+            return samples + (self._queue.ends([point], _DEAD) if self._retained_death else [])
+        if not self._queue.is_through:
+            return self._from_backlog(point, said, received_us)
+        self._queue.kept_us.pop(point, None)
         if said.untimed is None:
             return self._clocks.live(point, said.timed, received_us)
         value, note = said.untimed
@@ -242,18 +227,18 @@ class _Subscriber:
         self._sink.count("untimed_readings", f"'{point}' has no time that can be read at '{reader.point.time}'.")
         return [sample]
 
-    def _from_backlog(self, point: str, said: Said, received_us: int, last: dict[str, Sample]) -> list[Sample]:
+    def _from_backlog(self, point: str, said: Said, received_us: int) -> list[Sample]:
         """An hour's fault that is replayed in a millisecond must not be recorded as a millisecond's failure."""
-        self._dead_from_s = None
+        queue, self._dead_from_s = self._queue, None
         if said.timed and (samples := self._clocks.stored(point, said.timed, received_us)):
-            ends = self._after_overflow() if self._queue.resumes_at(samples[-1].time_us) else []
-            self._queue.note(samples[-1].time_us)
-            last.pop(point, None)
-            self._kept_us[point] = samples[-1].time_us
-            return ends + samples
+            time_us = samples[-1].time_us
+            if queue.resumes_at(time_us):
+                samples = self._after_overflow() + samples
+            queue.note(point, time_us)
+            return samples
         value, note = said.untimed or said.timed[-1].reading
-        last[point] = Sample(point, received_us, value, value is not None, note)
-        return [*self._ends([point], _QUEUED), Sample(point, received_us, value, False, _QUEUED)]
+        queue.untimed[point] = Sample(point, received_us, value, value is not None, note)
+        return [*queue.ends([point], _QUEUED), Sample(point, received_us, value, False, _QUEUED)]
 
     def _take_will(self, will: LastWill, message: Message, *, is_data: bool) -> bool | None:
         online = _will_state(will, message.payload)
@@ -262,22 +247,22 @@ class _Subscriber:
         elif message.retained:
             if online is False:
                 self._retained_death = True
-                self._sink.put(self._ends(self._settings.points, _DEAD))
+                self._sink.put(self._queue.ends(self._settings.points, _DEAD))
             # Unless the device keeps this topic current, a retained will may be from any death in the past.
             if online is False and will.online and self._heard_s is None:
                 self._dead_from_s = time.monotonic() + _RETURN_S
         elif online is False:
-            if self._backlog is not None:
-                self._backlog.clear()
-                self._sink.put(self._ends(self._settings.points, _DEAD))
+            if not self._queue.is_through:
+                self._queue.untimed.clear()
+                self._sink.put(self._queue.ends(self._settings.points, _DEAD))
             self._lose(self._settings.points, _DEAD)
             if self._heard_s is not None:
                 self._sink.link(None)
             self._heard_s = None
-            self._dead_from_s = time.monotonic() + (0 if self._backlog is None else _RETURN_S)
+            self._dead_from_s = time.monotonic() + (0 if self._queue.is_through else _RETURN_S)
         elif online:
             self._dead_from_s = None
-            self._deliver([], alive=self._backlog is None)
+            self._deliver([], alive=self._queue.is_through)
         return online
 
     def _doubt_will(self, will: LastWill, message: Message) -> None:
@@ -289,8 +274,7 @@ class _Subscriber:
         )
         self._sink.count("unknown_wills", reason)
         if will.online and not message.retained:  # it may be the device's death, in other words
-            if self._backlog is not None:
-                self._backlog.clear()
+            self._queue.untimed.clear()
             self._heard_s = self._dead_from_s = None
             self._lose(self._settings.points, reason)
             self._sink.link(None, reason)

@@ -1,9 +1,11 @@
 """Paths into a JSON payload: dotted, as in output.load, or JSONPath (RFC 9535), which can choose records. No I/O."""
 
 import re
-from functools import cache, cached_property
+from datetime import tzinfo
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
+from fieldrel.ingest import instant_us
 from fieldrel_connectors.mqtt.decoding import DEEPEST, PayloadError, json_document
 from fieldrel_connectors.mqtt.salvage import SPOILT
 from fieldrel_connectors.mqtt.senml import resolved
@@ -31,6 +33,7 @@ class Match(NamedTuple):
     place: Place
 
 
+@lru_cache(maxsize=4096)
 def is_json_path(path: str) -> bool:
     """Brackets alone do not make one: a key may be called "Power [W]"."""
     return bool(_JSON_PATH.search(path))
@@ -184,6 +187,16 @@ class Document:
             holders.append(inner)
         outward = (find(holder, path) for holder in reversed(holders) if type(holder) is dict or path[0].isdecimal())
         return next((found for found in outward if found is not ABSENT), ABSENT)
+
+    def time_us(self, place: Place | None, path: str, zone: tzinfo) -> int | None:
+        """The time that `path` gives for the value at `place`. Most points of a payload share one written time."""
+        written = self.beside(place, path)
+        if type(written) is not str:
+            return instant_us(written, zone, self._received_us)
+        if (written, zone) not in self._kept:
+            self._kept[written, zone] = instant_us(written, zone, self._received_us)
+        time_us: int | None = self._kept[written, zone]
+        return time_us
 
     def _paired(self, place: Place, path: str) -> Any:
         """The match in the same record, or at the same position of another list, or else the only one."""

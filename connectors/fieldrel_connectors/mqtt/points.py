@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from fieldrel.ingest import Reading, Timed, instant_us, quality_problem, says
+from fieldrel.ingest import Reading, Timed, quality_problem, says
 from fieldrel_connectors.mqtt.decoding import PayloadError, plain_content
 from fieldrel_connectors.mqtt.paths import ABSENT, HOLLOW, VALUE_KEYS, Document, Match, Place, is_json_path
 from fieldrel_connectors.mqtt.salvage import SPOILT
@@ -42,17 +42,19 @@ class PointReader:
     def plain(self, content: Any) -> Said:
         return Said(untimed=self._convert(content))
 
-    def read(self, document: Document, received_us: int) -> Said | None:
+    def read(self, document: Document) -> Said | None:
         """None if the payload says nothing of the point."""
-        point, path = self.point, self.point.value or ""
+        point = self.point
+        path = point.value or ""
         if self._dotted:
-            found = [self._entry(document, document.at(path), None, received_us)]
-        else:
-            matches = document.matches(path) or [Match(ABSENT, ())]
-            found = [self._entry(document, value, place, received_us) for value, place in matches]
-            if len(matches) > 1 and self._mixes_names(document, matches):
-                return Said(untimed=Reading(None, "the path picks records of different names"))
-        entries = [entry for entry in found if entry]
+            if (entry := self._entry(document, document.at(path), None)) is None:
+                return None
+            time_us, reading = entry
+            return Said((), reading) if time_us is None else Said([Timed(time_us, reading)])
+        matches = document.matches(path) or [Match(ABSENT, ())]
+        entries = [entry for value, place in matches if (entry := self._entry(document, value, place))]
+        if len(matches) > 1 and self._mixes_names(document, matches):
+            return Said(untimed=Reading(None, "the path picks records of different names"))
         if len(entries) == 1 and entries[0][0] is not None:
             return Said([Timed(entries[0][0], entries[0][1])])
         if not entries:
@@ -82,9 +84,7 @@ class PointReader:
                 return False
         return fits
 
-    def _entry(
-        self, document: Document, raw: Any, place: Place | None, received_us: int
-    ) -> tuple[int | None, Reading] | None:
+    def _entry(self, document: Document, raw: Any, place: Place | None) -> tuple[int | None, Reading] | None:
         point = self.point
         fits = self._fits(document, place) if point.where else True
         if fits is False:
@@ -107,7 +107,7 @@ class PointReader:
         reading = Reading(None, doubt) if doubt else self._reading(raw)
         if point.time is None:
             return None, reading
-        return instant_us(document.beside(place, point.time), self._zone, received_us), reading
+        return document.time_us(place, point.time, self._zone), reading
 
     def _reading(self, raw: Any) -> Reading:
         if (member := self.point.contains) is None:
@@ -149,6 +149,6 @@ def read_points(
                 document = Document(payload, received_us)
             except PayloadError as error:
                 document = error
-        if said := document if isinstance(document, PayloadError) else reader.read(document, received_us):
+        if said := document if isinstance(document, PayloadError) else reader.read(document):
             results.append((reader, said))
     return results

@@ -109,6 +109,7 @@ class Session(asyncio.Protocol):
             manual_ack=True,
         )
         client.pipe = self._pipe
+        client.on_socket_register_write = lambda *_: None  # paho then leaves its packets for `_send` to write together
         client.on_message = self._take
         client.on_connect = lambda _client, _data, flags, reason, _more: self._connected(flags.session_present, reason)
         client.on_subscribe = client.on_unsubscribe = lambda _client, _data, mid, codes, _more: self._answer(mid, codes)
