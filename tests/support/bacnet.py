@@ -13,7 +13,7 @@ import pytest
 from fieldrel.ingest import ProbeOptions
 from fieldrel.ingest.conformance.run import SITE, SOURCE
 from fieldrel_connectors.bacnet.settings import BacnetSource
-from tests.support.processes import PEERS, free_port, program, stop
+from tests.support.processes import PEERS, free_port, program, stop, wait_until
 
 HERE = Path(__file__).parent
 # The application tags and property numbers of ASHRAE 135.
@@ -89,6 +89,9 @@ class Scripted(_Peer):
     def notify(self, target, **how):
         self._order(["notify", {"object": target, **how}])
 
+    def repeat_first_notification(self):
+        self._order(["again"])
+
     def subscriptions(self):
         return self._order(["subscriptions"])
 
@@ -119,6 +122,26 @@ def source_at(url, points=None, **keys):
     points = {name: {"object": point} if isinstance(point, str) else point for name, point in (points or {}).items()}
     quick = {"every": "100ms", "timeout": "400ms", "stale_after": "never"}
     return BacnetSource.model_validate({"protocol": "bacnet", "url": url, "points": points} | quick | keys)
+
+
+def wait_for(run, **values):
+    def reached():
+        return {point: run.value(point) for point in values} == values
+
+    try:
+        wait_until(reached, timeout=20)
+    except AssertionError:
+        last = {point: run.samples(point)[-1:] for point in values}
+        raise AssertionError(f"{values} did not come, but {last}. {run.sink.report()}") from None
+
+
+def wait_for_polls(run, point, polls):
+    wanted = len(run.samples(point)) + polls
+    wait_until(lambda: len(run.samples(point)) >= wanted, what=f"polls of {point}")
+
+
+def error_of(run, words):
+    return wait_until(lambda: words in (error := run.sink.report().error or "") and error, timeout=20, what=words)
 
 
 def probe(source, browse=False):

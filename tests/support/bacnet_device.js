@@ -25,6 +25,7 @@ class Transport extends EventEmitter {
   send(buffer, size, receiver) {
     const [host, port] = receiver.split(":");
     const data = Buffer.from(buffer.subarray(0, size));
+    if (data[6] >> 4 === 0 && data[9] === 1) state.first_notification ??= [data, Number(port), host];
     const from = state.faults.other_port ? otherSocket : socket;
     setTimeout(() => from.send(data, state.faults.answers_to || Number(port), host), state.faults.delay_ms || 0);
   }
@@ -63,7 +64,7 @@ function lookUp(id, { id: property, index }) {
   if (!value) return failure(2, 32);
   if (value[0] === "error") return failure(value[1], value[2]);
   if (!value.array) return { values: [value] };
-  if (index === ALL) return { values: value.array };
+  if (index === ALL) return { values: value.array.slice(0, state.faults.longest_array) };
   if (index > value.array.length) return failure(2, 42);
   return { values: [index ? value.array[index - 1] : [2, value.array.length]] };
 }
@@ -120,6 +121,7 @@ function readPropertyMultiple(request) {
   const how = state.faults.multiple;
   let wanted = request.payload.properties;
   if (how === "ignore" || wanted.some(({ objectId }) => ignores(objectId))) return;
+  if (how === "busy") return abort(request, 9);
   if (how === "reject") return reject(request, 9);
   if (how === "error") return refuse(request, [5, 67]);
   if (how === "all or nothing") {
@@ -229,6 +231,7 @@ const orders = {
   },
   notify: ({ object, ...how }) => Object.values(state.subscriptions).filter((s) => s.object === object).forEach((s) => notify(s, how)),
   subscriptions: () => Object.values(state.subscriptions).filter((s) => s.until > Date.now()),
+  again: () => socket.send(...state.first_notification),
   heard: () => state.heard.splice(0),
 };
 

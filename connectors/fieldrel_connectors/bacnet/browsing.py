@@ -42,12 +42,17 @@ async def browse(device: Device) -> list[Finding]:
     answers = await device.reader.read(reference for target in offered for reference in _asked_of(target))
     logs = await _logs(device, [target for target in objects if target.type == TREND_LOG])
     names: set[str] = set()
-    findings = []
+    findings, valueless = [], 0
     for target in offered:
+        if answers[Reference(target, Property.PRESENT_VALUE)].absent:
+            valueless += 1
+            continue
         title = answers[Reference(target, Property.OBJECT_NAME)].text
         states = await _states(device, target) if target.type in MULTI_STATE_TYPES else {}
         findings += _Offer(target, _plain_name(title, target, names), title, states, answers, logs).findings()
-    return findings + [Finding("...", "", details={"note": remark}) for remark in remarks]
+    if valueless:
+        remarks.append(f"{valueless:,} listed objects have no present value")
+    return [*findings, Finding("...", "", details={"note": "; ".join(remarks)})] if remarks else findings
 
 
 async def _objects(device: Device) -> tuple[list[ObjectId], list[str]]:

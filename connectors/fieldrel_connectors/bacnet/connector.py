@@ -29,13 +29,14 @@ class BacnetConnector(Connector):
         self._limits = Limits()
         self._filling = Filling(source)
         self._way = f"{source.url} {source.remote} {source.device} {source.local_port}"
+        self._has_answered = False
 
     async def run(self, sink: Sink) -> None:
         notes = notes_of(sink)
-        has_answered = notes.get("answered_at") == self._way
+        has_answered = self._has_answered or notes.get("answered_at") == self._way
         # A device knows a subscriber by its port too.
         async with connected(self._source, self._limits, sink.count, notes.get("port", 0), has_answered) as device:
-            notes["answered_at"] = self._way
+            notes["answered_at"], self._has_answered = self._way, True
             if self._source.cov and not self._source.local_port:
                 notes["port"] = device.reader.link.port.number
             poller = Poller(self._source, device, sink)

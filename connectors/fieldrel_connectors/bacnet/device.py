@@ -116,9 +116,6 @@ async def _meaning_of_silence(
             return SourceError(f"Neither {place} nor its router answers, so nothing is known of the device.")
         if await _answers(link, sign_of_life):  # the router may have come back just now
             return SourceError(f"The device at {place} did not answer for a moment.")
-        # The router may have gone again, or the first request would not have been the last to be lost.
-        if not await _answers(link, services.read_property(_WHO_ARE_YOU), of_router=True):
-            return SourceError(f"The router of {place} comes and goes, so nothing is known of the device.")
     if has_answered:
         return DeviceSilentError(f"The device at {place} gives {error}.")
     checks = "`network` and `station`" if source.remote else "`url`"

@@ -18,6 +18,11 @@ class SilenceError(RequestError):
     """Nothing came back in time."""
 
 
+class IgnoredError(RequestError):
+    def __init__(self) -> None:
+        super().__init__("the device answers other requests, but not this one")
+
+
 class BadReplyError(RequestError):
     """What came back is not the answer to the request."""
 
@@ -27,12 +32,11 @@ class RefusalError(RequestError):
 
     def __init__(self, kind: str, reason: str) -> None:
         super().__init__(f"{kind}: {reason}")
-        reason = reason.removeprefix("reject-").removeprefix("abort-")
+        self.reason = reason = reason.removeprefix("reject-").removeprefix("abort-")
         self.absent = reason in _ABSENT
         self.unsupported = reason in _UNSUPPORTED
         self.busy = reason in _BUSY
         self.too_long = reason in _TOO_LONG
-        self.of_property = kind == "property error"
 
 
 def error_of(error_class: int, code: int) -> RefusalError:

@@ -1,6 +1,7 @@
 """A source's gaps, from the end of one connection until the next has filled them from trend logs."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from contextlib import aclosing
 
 from fieldrel.ingest import (
@@ -18,19 +19,20 @@ from fieldrel.ingest import (
 from fieldrel_connectors.bacnet import trend_log
 from fieldrel_connectors.bacnet.decoding import Decoder, quality_of
 from fieldrel_connectors.bacnet.device import Device
-from fieldrel_connectors.bacnet.faults import RequestError
+from fieldrel_connectors.bacnet.faults import IgnoredError, RequestError, SilenceError
 from fieldrel_connectors.bacnet.objects import TREND_LOG, ObjectId
 from fieldrel_connectors.bacnet.polling import Poller
 from fieldrel_connectors.bacnet.replay import Entry, Gap, Replay, placed
 from fieldrel_connectors.bacnet.settings import BacnetSource
-from fieldrel_connectors.bacnet.trend_log import Log, Record, instants_us
+from fieldrel_connectors.bacnet.trend_log import CLOCK_TOLERANCE_US, Log, Record, instants_us
 
-CLOCK_TOLERANCE_US = 2 * SECOND_US
 _CLOCK_EVERY_S = 600
 _MOST_GAPS_PER_POINT = 20
 _MOST_RECORDS = 100_000
 _MOST_TRIES = 3
+_LOOK_BACK = 50
 _DISABLED = 1
+_BACKWARDS = "its times go backwards"
 
 
 class WrongClockError(Exception):
@@ -77,20 +79,29 @@ class Filling:
         self.note_readings(poller)
         decoders = {decoder.name: decoder for watched in poller.objects.values() for decoder in watched.decoders}
         while self._logs:
-            error_us = await self._clock_error_us(device, sink)
-            while self._waiting:
-                gap = self._waiting[0]
-                gap.tries += 1
-                try:
-                    if gap.tries <= _MOST_TRIES:
-                        await self._fill(gap, device, decoders[gap.point], error_us, sink)
-                except WrongClockError as error:
-                    sink.count("wrong_clock", f"The trend log of '{gap.point}' is not used: {error}.")
-                except RequestError as error:
-                    await device.reader.check_life()
-                    sink.count("history_errors", f"The trend log of '{gap.point}' cannot be read: {error}.")
-                self._waiting.remove(gap)
+            await self._fill_waiting(device, decoders, await self._clock_error_us(device, sink), sink)
             await asyncio.sleep(_CLOCK_EVERY_S)
+
+    async def _fill_waiting(
+        self, device: Device, decoders: dict[str, Decoder], error_us: int | None, sink: Sink
+    ) -> None:
+        ignored = 0  # live polls wait for each request that the device ignores
+        while self._waiting:
+            gap = self._waiting[0]
+            gap.tries += 1
+            try:
+                if gap.tries > _MOST_TRIES or ignored == _MOST_TRIES:
+                    raise IgnoredError
+                await self._fill(gap, device, decoders[gap.point], error_us, sink)
+                ignored = 0
+            except WrongClockError as error:
+                sink.count("wrong_clock", f"The trend log of '{gap.point}' is not used: {error}.")
+            except RequestError as error:
+                if isinstance(error, SilenceError):
+                    await device.reader.check_life()
+                    ignored += 1
+                sink.count("history_errors", f"The trend log of '{gap.point}' cannot be read: {error}.")
+            self._waiting.pop(0)
 
     async def _clock_error_us(self, device: Device, sink: Sink) -> int | None:
         if self._source.clock == "device":
@@ -121,13 +132,7 @@ class Filling:
         log = await trend_log.open_log(device, self._logs[gap.point], decoder.reference)
         asked_us = now_us()
         records = await self._records_since(gap, device, log, sink)
-        entries: list[Entry] = []
-        places = placed(records, source.zone, now_us() + shift_us + CLOCK_TOLERANCE_US)
-        for number, (record, (device_us, is_sure)) in enumerate(zip(records, places, strict=True)):
-            if number % 1000 == 0:
-                await asyncio.sleep(0)
-            if record.time_change_s is None:
-                entries.append(self._entry(gap, decoder, record, device_us, is_sure))
+        entries = await asyncio.to_thread(self._entries, gap, decoder, records)
         self._check_times(entries, log, asked_us)
         restarted = await trend_log.restart_time(device) if log.on_change else None
         restarted_us = instants_us(restarted, source.zone)[-1] - shift_us if restarted else None
@@ -141,28 +146,34 @@ class Filling:
         start_us, later_us, why = gap.start_us + self._clock.error_us, None, "it holds no older record"
         async with aclosing(trend_log.newest_first(device, log)) as newest_first:
             async for record in newest_first:
-                change_s = record.time_change_s
-                if record.wall_time is None:
-                    why = "a record has no valid time"
+                instants = instants_us(record.wall_time, self._source.zone) if record.wall_time else []
+                if doubt := _doubt_of(record, instants, later_us, len(records)):
+                    why = doubt
                     break
-                instants = instants_us(record.wall_time, self._source.zone)
-                if later_us is not None and instants[0] > later_us + CLOCK_TOLERANCE_US:
-                    why = "its times go backwards"
-                    break
-                if change_s is not None and not 0 < abs(change_s) * SECOND_US <= CLOCK_TOLERANCE_US:
-                    if instants[-1] <= start_us:
-                        return records[::-1]
-                    why = "the device's clock was set"
-                    break
-                if len(records) == _MOST_RECORDS:
-                    why = f"only {_MOST_RECORDS:,} records are read"
-                    break
-                records.append(record)
                 later_us = instants[-1]
-                if later_us <= start_us and change_s is None:
-                    return records[::-1]
+                if later_us > start_us or record.time_change_s is not None:
+                    records.append(record)
+                elif log.on_change and await self._has_later(newest_first, later_us):
+                    why = _BACKWARDS
+                    break
+                else:
+                    return [record, *reversed(records)]
         sink.count("partial_history", f"The trend log of '{gap.point}' does not reach the start of the gap: {why}.")
         return records[::-1]
+
+    async def _has_later(self, older: AsyncIterator[Record], time_us: int) -> bool:
+        """A device that starts with its clock far behind makes records of the gap that seem to be from before it."""
+        for _ in range(_LOOK_BACK):
+            if (record := await anext(older, None)) is None:
+                break
+            if record.wall_time and instants_us(record.wall_time, self._source.zone)[0] > time_us + CLOCK_TOLERANCE_US:
+                return True
+        return False
+
+    def _entries(self, gap: Gap, decoder: Decoder, records: list[Record]) -> list[Entry]:
+        places = placed(records, self._source.zone, now_us() + self._clock.error_us + CLOCK_TOLERANCE_US)
+        pairs = zip(records, places, strict=True)
+        return [self._entry(gap, decoder, record, *place) for record, place in pairs if record.time_change_s is None]
 
     def _entry(self, gap: Gap, decoder: Decoder, record: Record, device_us: int, is_sure: bool) -> Entry:
         ends_watch = True
@@ -189,3 +200,14 @@ class Filling:
         is_running = log.enabled and newest.reading.value is not None
         if is_running and log.interval_us and asked_us - newest.time_us > 2 * (log.interval_us + CLOCK_TOLERANCE_US):
             raise WrongClockError("its newest record is overdue, so it has stopped or its times are behind")
+
+
+def _doubt_of(record: Record, instants: list[int], later_us: int | None, read: int) -> str | None:
+    """Why this record and those before it are not used."""
+    if not instants:
+        return "a record has no valid time"
+    if later_us is not None and instants[0] > later_us + CLOCK_TOLERANCE_US:
+        return _BACKWARDS
+    if record.time_change_s is not None and not 0 < abs(record.time_change_s) * SECOND_US <= CLOCK_TOLERANCE_US:
+        return "the device's clock was set"
+    return f"only {_MOST_RECORDS:,} records are read" if read == _MOST_RECORDS else None

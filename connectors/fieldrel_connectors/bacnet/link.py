@@ -3,6 +3,7 @@
 import asyncio
 import random
 import socket
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from weakref import WeakValueDictionary
@@ -55,7 +56,8 @@ class Link:
         self.count = count
         self.remote = source.remote
         self.on_notification: Callable[[bytes], None] = lambda body: None
-        self.on_nonsense: Callable[[], None] = lambda: None
+        self.on_doubt: Callable[[], None] = lambda: None
+        """Called when a notification may have been lost, or may be out of date."""
         self.nonsense: str | None = None
         """What was wrong with a datagram from the peer, if one has been spoilt since the last sound reply."""
         self._peer = peer
@@ -63,6 +65,7 @@ class Link:
         self._timeout_s, self._retries = source.timeout.total_seconds(), source.retries
         self._turns = _turns.setdefault((asyncio.get_running_loop(), peer, self.remote), _Turns())
         self._exchange: _Exchange | None = None
+        self._acknowledged: deque[tuple[int, bytes]] = deque(maxlen=64)
 
     async def ask(self, request: Request, *, once: bool = False, of_router: bool = False) -> Items:
         """Raises RequestError, or SourceError if the way to the device is shut."""
@@ -104,7 +107,7 @@ class Link:
         if isinstance(frame, BadReplyError):
             self.nonsense = str(frame)
             self.count("bad_replies", f"A datagram from {sender[0]} cannot be read: {frame}.")
-            self.on_nonsense()
+            self.on_doubt()
         elif frame.network_message == NPCI.rejectMessageToNetwork:
             self._hear_router(frame.body)
         elif isinstance(frame.apdu, _REPLIES):
@@ -126,6 +129,8 @@ class Link:
             is_result = isinstance(apdu, pdus.SimpleAckPDU | pdus.ComplexAckPDU)
             if not is_result or apdu.apduService == exchange.request.service:
                 exchange.end(frame)
+            else:
+                self.nonsense = "it answers for another service"
 
     def _hear_router(self, body: bytes) -> None:
         exchange = self._exchange
@@ -143,7 +148,11 @@ class Link:
             self.count("refused_services", "")
         elif self._is_from(frame, self.remote):
             self.port.answer(frames.acknowledgement(frame), sender)
-            self.on_notification(frame.body)
+            if (message := (frame.apdu.apduInvokeID, frame.body)) in self._acknowledged:
+                self.on_doubt()  # sent again since our acknowledgement was lost, perhaps after a newer one
+            else:
+                self._acknowledged.append(message)
+                self.on_notification(frame.body)
 
 
 @asynccontextmanager

@@ -1,14 +1,22 @@
 """The live readings of one connection, polled or notified."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from fieldrel.ingest import Sample, Sink, now_us
 from fieldrel_connectors.bacnet.decoding import Decoder, Quality, quality_in, quality_of, quality_references
 from fieldrel_connectors.bacnet.device import Device
-from fieldrel_connectors.bacnet.faults import RefusalError
-from fieldrel_connectors.bacnet.objects import OWN_DEVICE, ObjectId, Property, Reference
+from fieldrel_connectors.bacnet.objects import (
+    BINARY_TYPES,
+    MULTI_STATE_TYPES,
+    OWN_DEVICE,
+    ObjectId,
+    Property,
+    Reference,
+)
 from fieldrel_connectors.bacnet.reading import Answer
 from fieldrel_connectors.bacnet.services import Notification, single_value
 from fieldrel_connectors.bacnet.settings import BacnetSource
@@ -22,21 +30,22 @@ class Watched:
     """An object and its points."""
 
     decoders: list[Decoder] = field(default_factory=list)
-    lacks: set[Reference] = field(default_factory=set)
-    """Optional properties that it does not have, and that are not asked for again."""
     quality: Quality = field(default_factory=Quality)
-    notified_us: int = 0
-    notified_value: Value = None
+    notified_s: float = 0
+    notified_state: Value = None
     missed_change: bool = False
     """A poll found a new state that no notification had brought."""
 
-    @property
+    @cached_property
     def references(self) -> list[Reference]:
         """Values come before their flags, so that a fault that begins between two requests spoils them."""
-        own = [decoder.reference for decoder in self.decoders]
         needed = dict.fromkeys(reference for decoder in self.decoders for reference in decoder.needs)
-        ordered = sorted(needed, key=lambda reference: reference in quality_references(reference.object))
-        return [reference for reference in ordered if reference in own or reference not in self.lacks]
+        return sorted(needed, key=lambda reference: reference in quality_references(reference.object))
+
+    def do_without(self, absent: Reference) -> None:
+        """An optional property is not asked for again, unless it is a point."""
+        if all(decoder.reference != absent for decoder in self.decoders):
+            self.references = [reference for reference in self.references if reference != absent]
 
     @property
     def notified_points(self) -> list[str]:
@@ -88,14 +97,13 @@ class Poller:
 
     def _polled(self, target: ObjectId, answers: dict[Reference, Answer]) -> None:
         watched, quality = self.objects[target], quality_in(target, answers)
-        if any(not answer.error for answer in answers.values()):
-            for reference, answer in answers.items():
-                if isinstance(answer.error, RefusalError) and answer.error.of_property and answer.absent:
-                    watched.lacks.add(reference)
-        asked_us = {answer.asked_us for answer in answers.values()}
+        flags, reliability = (answers.get(reference) for reference in quality_references(target))
+        if flags and not flags.error and reliability and reliability.absent:
+            watched.do_without(Reference(target, Property.RELIABILITY))
+        asked_s = {answer.asked_s for answer in answers.values()}
         time_us = max(answer.received_us for answer in answers.values())
         decoders = watched.decoders
-        if watched.notified_us > min(asked_us):
+        if watched.notified_s > min(asked_s):
             # The notification may be the newer of the two.
             if quality != watched.quality:
                 self.read_soon([target])
@@ -103,12 +111,12 @@ class Poller:
             quality = quality if watched.quality.good else watched.quality
         else:
             was_good, watched.quality = watched.quality.good, quality
-            if quality.good and not was_good and len(asked_us) > 1:
+            if quality.good and not was_good and len(asked_s) > 1:
                 self.read_soon([target])  # the value may have been read while the fault lasted
                 return
             present = answers.get(Reference(target, Property.PRESENT_VALUE))
-            if present and present.number is not None and watched.notified_value not in (None, present.number):
-                watched.missed_change, watched.notified_value = True, None
+            if present and present.number is not None and watched.notified_state not in (None, present.number):
+                watched.missed_change, watched.notified_state = True, None
         self._put([(decoder, answers[decoder.reference].value) for decoder in decoders], quality, time_us)
 
     def notified(self, notification: Notification) -> None:
@@ -116,15 +124,17 @@ class Poller:
         watched = self.objects[target]
         flags = single_value(values.get(Property.STATUS_FLAGS, ()))
         quality = quality_of(flags)
+        if target.type in BINARY_TYPES + MULTI_STATE_TYPES:
+            watched.notified_state = single_value(values.get(Property.PRESENT_VALUE, ()))
         # It does not carry the reliability, which may be what makes the value bad.
-        if Property.PRESENT_VALUE not in values or not isinstance(flags, int) or (quality.good > watched.quality.good):
+        seems_mended = quality.good and not watched.quality.good
+        if seems_mended or Property.PRESENT_VALUE not in values or not isinstance(flags, int):
             self.read_soon([target])
             return
-        watched.quality, watched.notified_us = quality, now_us()
-        watched.notified_value = single_value(values[Property.PRESENT_VALUE])
+        watched.quality, watched.notified_s = quality, time.monotonic()
         carried = [decoder for decoder in watched.decoders if decoder.reference.property in _NOTIFIED]
         readings = [(decoder, single_value(values[decoder.reference.property])) for decoder in carried]
-        self._put(readings, quality, watched.notified_us)
+        self._put(readings, quality, now_us())
         if len(carried) < len(watched.decoders) or not quality.good:
             self.read_soon([target])
 

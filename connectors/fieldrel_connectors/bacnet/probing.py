@@ -7,7 +7,6 @@ from fieldrel_connectors.bacnet import trend_log
 from fieldrel_connectors.bacnet.decoding import Decoder, quality_in
 from fieldrel_connectors.bacnet.device import Device
 from fieldrel_connectors.bacnet.faults import BadReplyError, RefusalError
-from fieldrel_connectors.bacnet.filling import CLOCK_TOLERANCE_US
 from fieldrel_connectors.bacnet.objects import TREND_LOG, ObjectId, Property, Reference
 from fieldrel_connectors.bacnet.polling import decoders
 from fieldrel_connectors.bacnet.reading import Answer
@@ -48,7 +47,7 @@ async def _clock(source: BacnetSource, device: Device) -> list[Finding]:
     address = str(Reference(device.id, Property.LOCAL_TIME))
     if (times_us := await trend_log.device_time_us(device, source.zone)) is None:
         return [Finding("device clock", address, problem="not given, so trend logs are read only with `clock: device`")]
-    clock = DeviceClock(source, CLOCK_TOLERANCE_US)
+    clock = DeviceClock(source, trend_log.CLOCK_TOLERANCE_US)
     clock.compare(*times_us)
     note = f"off by {clock.error_us / SECOND_US:+.0f} s: check it and `timezone`. Logged times are moved by as much"
     return [Finding("device clock", address, details={"note": note})] if clock.error_us else []

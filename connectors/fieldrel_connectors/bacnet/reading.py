@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fieldrel.ingest import now_us
 from fieldrel_connectors.bacnet import services
-from fieldrel_connectors.bacnet.faults import BadReplyError, RefusalError, RequestError, SilenceError
+from fieldrel_connectors.bacnet.faults import BadReplyError, IgnoredError, RefusalError, RequestError, SilenceError
 from fieldrel_connectors.bacnet.frames import LONGEST_APDU
 from fieldrel_connectors.bacnet.link import Link
 from fieldrel_connectors.bacnet.objects import Property, Reference
@@ -18,7 +18,9 @@ from fieldrel_connectors.bacnet.tags import Unreadable, Value
 # The bytes that each part usually takes in a reply. A text may take more, and the request is then made smaller.
 _HEADER_SIZE, _OBJECT_SIZE, _NUMBER_SIZE, _INDEX_SIZE, _TEXT_SIZE = 3, 7, 10, 3, 48
 _TEXTS = (Property.OBJECT_NAME, Property.DESCRIPTION, Property.STATE_TEXT, Property.VENDOR_NAME, Property.MODEL_NAME)
+_LEAST_ELEMENT_SIZE = 5
 _REST_AFTER_SILENCE_S = 30
+_MOST_FAILURES = 2
 
 
 class Answer(NamedTuple):
@@ -26,7 +28,8 @@ class Answer(NamedTuple):
 
     items: Items = ()
     error: RequestError | None = None
-    asked_us: int = 0
+    asked_s: float = 0
+    """By the monotonic clock. Answers to one request have the same."""
     received_us: int = 0
 
     @property
@@ -56,6 +59,8 @@ class Limits:
     """The longest reply to ask for in a multiple read. 0 is for a device that has none."""
     apart: set[Reference] = field(default_factory=set)
     """Each of these spoils a whole multiple read."""
+    failures: dict[Reference, int] = field(default_factory=dict)
+    """For each property that a multiple read has once given, how many have failed since."""
     ignored_until_s: dict[Reference, float] = field(default_factory=dict)
 
 
@@ -78,7 +83,7 @@ class Reader:
             batch = self._take(waiting, min(reply_size, self.apdu_size))
             try:
                 answers = await self._together(batch) if len(batch) > 1 else await self._singly(batch)
-            except (RefusalError, BadReplyError, _IgnoredError) as error:
+            except (RefusalError, BadReplyError, IgnoredError) as error:
                 reply_size, answers = await self._fall_back(batch, error, reply_size)
                 waiting.extendleft(reference for reference in reversed(batch) if reference not in answers)
             # A device that is starting up may refuse everything, which must not make its requests small for good.
@@ -98,13 +103,14 @@ class Reader:
         return batch
 
     async def _together(self, batch: Sequence[Reference]) -> dict[Reference, Answer]:
-        asked_us = now_us()
-        reply = await self._ask(services.read_multiple(batch))
-        answers, received_us = {}, now_us()
-        for reference, result in services.multiple_read(batch, reply).items():
+        asked_s = time.monotonic()
+        reply = await self._ask(services.read_multiple(tuple(batch)))
+        answers, received_us, results = {}, now_us(), services.multiple_read(batch, reply)
+        self._limits.failures |= dict.fromkeys(batch, 0)
+        for reference, result in results.items():
             items, error = ((), result) if isinstance(result, RefusalError) else (result, None)
             if not (error and error.too_long):
-                answers[reference] = Answer(items, error, asked_us, received_us)
+                answers[reference] = Answer(items, error, asked_s, received_us)
         return answers | await self._singly([reference for reference in batch if reference not in answers])
 
     async def _fall_back(
@@ -114,27 +120,33 @@ class Reader:
         refusal = error if isinstance(error, RefusalError) else None
         if refusal and refusal.unsupported:
             return 0, {}
-        if refusal and refusal.too_long:
+        # A lost datagram or a busy moment must not shrink a read that used to work.
+        failures = self._limits.failures
+        may_pass = all(failures.get(reference, _MOST_FAILURES) < _MOST_FAILURES for reference in batch)
+        if refusal and refusal.too_long and not may_pass:
             return _size(batch) // 2, {}
         answers = await self._singly(batch)
-        failed = {reference for reference, answer in answers.items() if answer.error}
         if refusal and refusal.busy:
             return reply_size, answers
-        if failed and (len(failed) < len(batch) or (refusal and refusal.absent)):
-            self._limits.apart |= failed
+        if causes := {reference for reference, answer in answers.items() if _explains(answer.error, error)}:
+            self._limits.apart |= causes
+            return reply_size, answers
+        if may_pass:
+            failures |= {reference: failures[reference] + 1 for reference in batch}
             return reply_size, answers
         # Each try costs seconds where a device ignores what it cannot manage.
-        return _size(batch) // (8 if isinstance(error, _IgnoredError) else 2), answers
+        return _size(batch) // (8 if isinstance(error, IgnoredError) else 2), answers
 
     async def _singly(self, references: Sequence[Reference]) -> dict[Reference, Answer]:
         answers = {}
         for reference in references:
-            asked_us = now_us()
+            asked_s = time.monotonic()
             try:
                 items = services.property_read(reference, await self._alone(reference))
-                answers[reference] = Answer(items, None, asked_us, now_us())
-            except (RefusalError, BadReplyError, _IgnoredError) as error:
-                answers[reference] = Answer((), error, asked_us, now_us())
+                answers[reference] = Answer(items, None, asked_s, now_us())
+                self._limits.apart.discard(reference)
+            except (RefusalError, BadReplyError, IgnoredError) as error:
+                answers[reference] = Answer((), error, asked_s, now_us())
         return answers
 
     async def _alone(self, reference: Reference) -> Items:
@@ -142,24 +154,25 @@ class Reader:
         if request == self._sign_of_life:
             return await self.link.ask(request)
         if ignored_until_s.get(reference, 0) > time.monotonic():
-            raise _IgnoredError
+            raise IgnoredError
         try:
-            return await self._ask(request)
-        except _IgnoredError:
+            return await self._ask(request, doubtful=ignored_until_s.pop(reference, None) is not None)
+        except IgnoredError:
             ignored_until_s[reference] = time.monotonic() + _REST_AFTER_SILENCE_S
             raise
 
-    async def _ask(self, request: Request) -> Items:
+    async def _ask(self, request: Request, doubtful: bool = False) -> Items:
         """Tells a request that the device ignores from a device that is silent."""
-        try:
-            return await self.link.ask(request)
-        except SilenceError:
-            await self.check_life()
+        if not doubtful:
+            try:
+                return await self.link.ask(request)
+            except SilenceError:
+                await self.check_life()
         try:  # it may have come back just now
             return await self.link.ask(request, once=True)
         except SilenceError:
             await self.check_life()
-            raise _IgnoredError from None
+            raise IgnoredError from None
 
     async def check_life(self) -> None:
         try:
@@ -169,22 +182,23 @@ class Reader:
 
     async def array(self, whole: Reference, most: int) -> tuple[list[Answer], int]:
         """Up to `most` elements, and how many there are. Raises RequestError if the array cannot be read."""
-        answer = await self.one(whole)
-        if not answer.error:
-            return [Answer([item]) for item in answer.items[:most]], len(answer.items)
-        if answer.absent:
-            raise answer.error
         length = await self.one(whole._replace(element=0))
-        if length.number is None:
-            raise length.error or BadReplyError("its length is not a number")
+        if length.number is None or length.number * _LEAST_ELEMENT_SIZE < self.apdu_size:
+            answer = await self.one(whole)
+            if not answer.error and length.number in (None, len(answer.items)):  # some devices cut it short
+                return [Answer([item]) for item in answer.items[:most]], len(answer.items)
+            if length.number is None:
+                raise answer.error or BadReplyError("its length is not a number")
         elements = [whole._replace(element=place + 1) for place in range(min(length.number, most))]
         answers = await self.read(elements)
         return [answers[element] for element in elements], length.number
 
 
-class _IgnoredError(RequestError):
-    def __init__(self) -> None:
-        super().__init__("the device answers other requests, but not this one")
+def _explains(alone: RequestError | None, together: RequestError) -> bool:
+    """Whether a property fails by itself in the way that the multiple read did."""
+    if isinstance(alone, RefusalError) and isinstance(together, RefusalError):
+        return alone.reason == together.reason
+    return type(alone) is type(together)
 
 
 def _added_size(reference: Reference, before: Reference | None) -> int:

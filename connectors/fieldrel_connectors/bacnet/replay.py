@@ -6,7 +6,7 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from fieldrel.ingest import Reading, Sample
-from fieldrel_connectors.bacnet.trend_log import Log, Record, instants_us
+from fieldrel_connectors.bacnet.trend_log import CLOCK_TOLERANCE_US, Log, Record, instants_us
 
 NOTE = "from the device's trend log"
 
@@ -85,10 +85,11 @@ class Replay:
             return False
         if entry.time_us <= self._gap.start_us and entry.reading.value != self._gap.before:
             return False
-        if following:
-            return not following.ends_watch
+        if following.ends_watch if following else not self._log.enabled:
+            return False
         # If the live value differs, the log has missed a change, at an unknown time.
-        return self._log.enabled and entry.reading.value == self._live_value
+        is_last = following is None or following.time_us > self._end_us + CLOCK_TOLERANCE_US
+        return not is_last or entry.reading.value == self._live_value
 
     def _restated(self, entry: Entry, until_us: int) -> Iterator[Sample]:
         every_us = self._hold_us * 2 // 3 if self._hold_us else until_us

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from fieldrel_connectors.bacnet.objects import DEVICE, OWN_DEVICE, ObjectId, Pro
 from fieldrel_connectors.bacnet.tags import Item, Unreadable, Value
 
 Items = Sequence[Item]
+_NO_INDEX = 2**32 - 1  # not in the standard, but some stacks send it
 _OTHER_ANSWER = "the answer is about something that was not asked for"
 
 
@@ -55,11 +57,12 @@ def property_read(reference: Reference, reply: Items) -> Items:
 
 def _is_about(asked: Reference, target: ObjectId | None, property_id: int | None, element: int | None) -> bool:
     same_object = target == asked.object or (asked.object == OWN_DEVICE and target and target.type == DEVICE)
-    # Some devices leave the index out of their answer, or give 2^32 - 1 for "none".
-    return bool(same_object) and property_id == asked.property and element in (asked.element, None, 2**32 - 1)
+    # Some devices leave the index out of their answer.
+    return bool(same_object) and property_id == asked.property and element in (asked.element, None, _NO_INDEX)
 
 
-def read_multiple(references: Sequence[Reference]) -> Request:
+@lru_cache(maxsize=1024)  # every poll asks the same
+def read_multiple(references: tuple[Reference, ...]) -> Request:
     body = []
     for target, of_object in groupby(references, lambda reference: reference.object):
         wanted = []
@@ -84,7 +87,7 @@ def multiple_read(references: Sequence[Reference], reply: Items) -> dict[Referen
             elif item.inside is None and item.number == 3:
                 element = tags.number_in([item], 3)
             elif item.inside is not None and item.number in (4, 5) and target and property_id is not None:
-                reference = Reference(target, property_id, element)
+                reference = Reference(target, property_id, None if element == _NO_INDEX else element)
                 if reference not in asked or reference in results:
                     raise BadReplyError(_OTHER_ANSWER)
                 results[reference] = item.inside if item.number == 4 else error_in(item.inside)
@@ -121,7 +124,8 @@ def notification(body: bytes) -> Notification:
     for item in tags.group_in(items, 4):
         if item.inside is not None and property_id is not None:
             values[property_id] = item.inside
-        property_id = tags.number_in([item], 0)
+        if tags.number_in([item], 1) != _NO_INDEX:
+            property_id = tags.number_in([item], 0)
     return Notification(process, device.instance, target, values)
 
 

@@ -35,7 +35,7 @@ class Subscriptions:
         self._held: dict[ObjectId, None] = {}
         self._confirmed = True
         self._link.on_notification = self._notified
-        self._link.on_nonsense = lambda: poller.read_soon(self._held)
+        self._link.on_doubt = lambda: poller.read_soon(self._held)
 
     async def keep(self) -> None:
         """Subscribes and renews until cancelled."""
@@ -62,9 +62,12 @@ class Subscriptions:
             except (RequestError, SourceError) as error:
                 if isinstance(error, RefusalError) and not was_held:
                     del self._held[target]
-                self._sink.count("refused_subscriptions", f"{target} is only polled, since it has no COV ({error}).")
+                self._sink.count(
+                    "refused_subscriptions", f"{target} is only polled, since its subscription failed: {error}"
+                )
                 ignored += isinstance(error, SilenceError | SourceError)
-                if ignored == _MOST_IGNORED or str(error).endswith("unrecognized-service"):
+                lacks_service = isinstance(error, RefusalError) and error.reason == "unrecognized-service"
+                if ignored == _MOST_IGNORED or lacks_service:
                     return
 
     async def _subscribe(self, target: ObjectId) -> None:

@@ -15,6 +15,7 @@ from fieldrel_connectors.bacnet.reading import Answer
 from fieldrel_connectors.bacnet.services import Items
 from fieldrel_connectors.bacnet.tags import Date, Item, Time, Unreadable, Value
 
+CLOCK_TOLERANCE_US = 2 * SECOND_US
 _STATUS, _FAILURE, _TIME_CHANGE, _ANY = 0, 8, 9, 10
 _KINDS = {
     1: TagNumber.boolean,
@@ -77,6 +78,8 @@ async def device_time_us(device: Device, zone: tzinfo) -> tuple[int, int] | None
     for _ in range(2):  # midnight may come between the two
         day = await device.reader.one(date)
         time = await device.reader.one(Reference(device.id, Property.LOCAL_TIME))
+        if isinstance(time.value, Time) and time.value.second == _UNSPECIFIED:
+            return None
         if (wall := wall_time(day.value, time.value)) and (await device.reader.one(date)).value == day.value:
             return min(instants_us(wall, zone), key=lambda at_us: abs(at_us - time.received_us)), time.received_us
     return None
