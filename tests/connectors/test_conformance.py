@@ -11,7 +11,7 @@ from fieldrel_connectors.modbus.settings import ModbusSource
 from fieldrel_connectors.mqtt.settings import MqttSource
 from fieldrel_connectors.opcua.settings import OpcuaSource
 from fieldrel_connectors.sparkplug.settings import SparkplugSource
-from tests.support import bacnet
+from tests.support import bacnet, nut
 from tests.support.collection import mqtt_packet_types
 from tests.support.modbus import modbus_server
 from tests.support.mqtt import mosquitto
@@ -137,6 +137,13 @@ class TestMqtt(ConnectorConformance):
     def device(self):
         with mosquitto() as broker:
             yield Publisher(broker)
+
+
+class TestNut(ConnectorConformance):
+    @pytest.fixture
+    def device(self):
+        with nut.nut_server({"ups": "ups.load: 1\nbattery.charge: 2"}) as server:
+            yield nut.Ups(server)
 
 
 class TestSparkplug(ConnectorConformance):

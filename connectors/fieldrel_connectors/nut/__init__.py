@@ -1,0 +1,1 @@
+"""Network UPS Tools: the units that an upsd serves."""
