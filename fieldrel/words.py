@@ -86,3 +86,10 @@ def clock_time(moment: datetime, *, seconds: bool = False) -> str:
 
 def plural(total: int, one: str, many: str = "") -> str:
     return f"1 {one}" if total == 1 else f"{total:,} {many or one + 's'}"
+
+
+def alarm_words(message: str | None, text: str | None) -> str | None:
+    """An alarm's message, followed by the device's own text."""
+    if message and text:
+        return f"{message} {text}" if message.endswith((".", "!", "?", ":")) else f"{message}: {text}"
+    return message or text

@@ -14,12 +14,16 @@ class Acknowledgement(TypedDict):
 
 
 class Alarm(Acknowledgement):
-    """If it is `removed`, its rule left the plant file at `cleared_at`, while it was active."""
+    """If it is `removed`, its rule left the plant file at `cleared_at`, while it was active.
+
+    `text` is the last value, not empty, that the point named by the alarm's `text` key had while the alarm stood.
+    """
 
     name: str
     asset: str | None
     severity: Severity
     message: str | None
+    text: str | None
     raised_at: datetime
     cleared_at: datetime | None
     removed: bool

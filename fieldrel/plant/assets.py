@@ -170,6 +170,8 @@ class Alarm(Section):
     """A rule, such as `ups1.load > 90`, or a bit of an alarm word: `bit(ch1.alarms, 3)`."""
     severity: Severity = "warning"
     message: str | None = None
+    text: Name | None = None
+    """A point whose value is shown after the message, such as the device's own words for the alarm."""
     asset: Name | None = None
     confirm_after: Duration = timedelta(0)
     """How long the rule must be true to raise it."""
@@ -178,5 +180,6 @@ class Alarm(Section):
 
     def problems(self, plant: "Plant") -> Iterator[Problem]:
         yield from undefined("asset", self.asset, plant.assets, "asset")
+        yield from undefined("point", self.text, plant.points, "text")
         if not self.when.points:
             yield Problem(("when",), "The rule reads no point.")

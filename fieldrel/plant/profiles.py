@@ -147,6 +147,9 @@ class _Unit:
             return [self._merged(item, None, (*at, index), (*path, index)) for index, item in enumerate(template)]
         if not isinstance(template, str):
             return template
+        if path[0] == "alarms" and path[2:] == ("text",):
+            point = self._filled(template, at)
+            return f"{self._name}.{point}" if point in self._own_points else point
         is_rule = path[0] != "sources" and path[-1] in _RULE_KEYS
         return self._rule(template, at) if is_rule else self._filled(template, at)
 

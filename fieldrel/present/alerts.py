@@ -2,7 +2,7 @@
 
 from fieldrel import documents as doc
 from fieldrel.present import Cell, Columns, Table, cells
-from fieldrel.words import clock_time
+from fieldrel.words import alarm_words, clock_time
 
 
 def acknowledged(alarm: doc.Alarm) -> Cell:
@@ -19,7 +19,7 @@ def _cleared(alarm: doc.Alarm) -> Cell:
 
 
 _ALARMS: Columns[doc.Alarm] = {
-    "Alarm": lambda alarm: Cell(alarm["name"], below=alarm["message"]),
+    "Alarm": lambda alarm: Cell(alarm["name"], below=alarm_words(alarm["message"], alarm["text"])),
     "Severity": lambda alarm: cells.badge(alarm["severity"]),
     "Asset": lambda alarm: alarm["asset"] and cells.named("asset", alarm["asset"]),
     "Raised": lambda alarm: cells.moment(alarm["raised_at"], seconds=True),

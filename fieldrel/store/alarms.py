@@ -1,6 +1,7 @@
 """Alarms: storing those that rules raise, listing and acknowledging all."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from psycopg.rows import DictRow
 
@@ -54,6 +55,38 @@ def list_alarms(
     order = "cleared_at IS NOT NULL, raised_at DESC, id"
     rows = Rows("alarms", "name, asset, message, severity", order, where, columns)
     return rows.page(connection, paging, start=window.start, end=window.end, active=active, asset=asset)
+
+
+class TextSpan(NamedTuple):
+    """When an alarm stood. A sample from `held_us` on may still have held at its start."""
+
+    point: str
+    held_us: int
+    start_us: int
+    end_us: int
+
+
+def last_texts(connection: Connection, spans: Sequence[TextSpan]) -> dict[TextSpan, str]:
+    """The last value that each point had in its span, leaving out empty and bad ones."""
+    rows = connection.execute(
+        """SELECT place, said FROM unnest(%b::text[], %b::timestamptz[], %b::timestamptz[], %b::timestamptz[])
+                                   WITH ORDINALITY AS span (name, held, start, until, place)
+           JOIN points USING (name),
+           LATERAL (SELECT coalesce(text, value::text) AS said FROM samples
+                    WHERE point_id = points.id AND good AND (value IS NOT NULL OR text ~ '\\S') AND time < until
+                      AND time >= coalesce((SELECT time FROM samples
+                                            WHERE point_id = points.id AND time > held AND time <= start
+                                            ORDER BY time DESC LIMIT 1), start)
+                    ORDER BY time DESC LIMIT 1) AS last""",
+        [
+            [span.point for span in spans],
+            [from_us(span.held_us) for span in spans],
+            [from_us(span.start_us) for span in spans],
+            [from_us(span.end_us) for span in spans],
+        ],
+        prepare=False,
+    )
+    return {spans[place - 1]: said for place, said in rows}
 
 
 def acknowledge(connection: Connection, alarm_id: int, who: str) -> str | None:

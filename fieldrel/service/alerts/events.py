@@ -6,11 +6,12 @@ from typing import Literal
 from fieldrel.clock import HOUR_US, MINUTE_US, SECOND_US
 from fieldrel.derive.spans import extent, overlap_us
 from fieldrel.derive.states import State
+from fieldrel.service.alerts.alarms import alarm_texts
 from fieldrel.service.alerts.episodes import Episodes
 from fieldrel.service.pipeline.tick import Tick
 from fieldrel.store.alert_episodes import Episode, Trouble, faulty_at, last_heard_live, troubles
 from fieldrel.store.timelines import states_at
-from fieldrel.words import number
+from fieldrel.words import alarm_words, number
 
 Kind = Literal["failure", "alarm"]
 
@@ -71,7 +72,7 @@ def follow(tick: Tick, episodes: Episodes, kind: Kind, since_us: int) -> dict[st
         if planned and trouble.ended_us is None:  # it is announced if it outlasts the work
             continue
         silent = planned or not _is_live(tick, kind, trouble)
-        text = None if silent else _beginning(kind, trouble)
+        text = None if silent else _beginning(tick, kind, trouble)
         # Late data can open again what was announced as ended. The new episode then starts where the old one stopped.
         ends_us = [e.ended_us or 0 for e in episodes.ended(kind, trouble.subject) if _overlaps(trouble, e)]
         start_us = max([trouble.started_us, *(end_us for end_us in ends_us if end_us <= tick.as_of_us)])
@@ -83,7 +84,7 @@ def follow(tick: Tick, episodes: Episodes, kind: Kind, since_us: int) -> dict[st
     for episode in _shown_live(tick, episodes, kind, by_subject):
         trouble = by_subject[episode.subject][-1]
         if kind == "failure" or not _in_maintenance(tick, trouble):
-            text = f"{_beginning(kind, trouble).rstrip('.')}. It began in imported data and continues."
+            text = f"{_beginning(tick, kind, trouble).rstrip('.')}. It began in imported data and continues."
             episodes.break_silence(episode, tick.as_of_us, text)
             news_us[episode.subject] = tick.as_of_us
     return news_us
@@ -134,11 +135,16 @@ def _is_live(tick: Tick, kind: Kind, trouble: Trouble) -> bool:
     return heard_live(tick, _points(tick, kind, trouble.subject), trouble.started_us)
 
 
-def _beginning(kind: Kind, trouble: Trouble) -> str:
+def _text(tick: Tick, alarm: Trouble) -> str | None:
+    return alarm_texts(tick.connection, tick.plant, [alarm], tick.as_of_us)[0]
+
+
+def _beginning(tick: Tick, kind: Kind, trouble: Trouble) -> str:
     if kind == "failure":
         return f"{trouble.subject} has failed."
     place = f" on {trouble.asset}" if trouble.asset else ""
-    return f"Alarm {trouble.subject}{place}" + (f": {trouble.message}" if trouble.message else " is raised.")
+    words = alarm_words(trouble.message, _text(tick, trouble))
+    return f"Alarm {trouble.subject}{place}" + (f": {words}" if words else " is raised.")
 
 
 def _ending(tick: Tick, kind: Kind, trouble: Trouble) -> str | None:
@@ -147,5 +153,6 @@ def _ending(tick: Tick, kind: Kind, trouble: Trouble) -> str | None:
         return None  # its function has left the plant file
     lasted = length((trouble.ended_us or tick.as_of_us) - trouble.started_us)
     if kind == "alarm":
-        return f"Alarm {trouble.subject} has cleared after {lasted}."
+        text = _text(tick, trouble)
+        return f"Alarm {trouble.subject} has cleared after {lasted}." + (f" It last said: {text}" if text else "")
     return f"{trouble.subject} is restored after {lasted}."
