@@ -14,6 +14,8 @@ from aiosmtpd.smtp import AuthResult
 
 from tests.support.processes import free_port
 
+HANG_UP = "hang up"
+
 
 def server_tls(ca_file):
     """A context for 127.0.0.1, whose authority's certificate is written to `ca_file`."""
@@ -28,6 +30,8 @@ class _Handler(BaseHTTPRequestHandler):
         hook = self.server
         body = json.loads(self.rfile.read(int(self.headers["content-length"])))
         if refusal := hook.refusal(body):
+            if refusal == HANG_UP:
+                return
             self.send_response(refusal)
             self.end_headers()
             return
@@ -50,7 +54,7 @@ class Hook(ThreadingHTTPServer):
         self.address = f"127.0.0.1:{self.server_port}"
         self.url = f"{'https' if tls else 'http'}://{self.address}"
         self.bodies, self.requests, self.status = [], [], 200
-        self.refusal = lambda body: None  # the status for a body that it does not take
+        self.refusal = lambda body: None  # the status, or HANG_UP, for a body that it does not take
         self.answering = threading.Event()
         self.answering.set()
 

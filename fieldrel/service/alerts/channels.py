@@ -53,17 +53,19 @@ class DeliveryError(Exception):
 
 
 def _http_blame(status: int) -> Blame:
-    """A filter answers 403 to words that it dislikes, a receiver's bug gives 500, and some services refuse with 200."""
+    """Few answers rule the message out: a filter gives 403, and a proxy gives 502 when its receiver chokes."""
     if status in (400, 406, 409, 413, 414, 422):
         return Blame.MESSAGE
-    return Blame.EITHER if status in (200, 403, 404, 500) else Blame.CHANNEL
+    return Blame.CHANNEL if status in (401, 407, 429) or 300 <= status < 400 else Blame.EITHER
 
 
 def _smtp_blame(error: BaseException) -> Blame:
-    """A server that knows the size in advance answers 552 to the sender's address (RFC 1870)."""
+    """A server that knows the size in advance answers 552 or 452 to the sender's address (RFC 1870)."""
     if isinstance(error, smtplib.SMTPDataError):
-        return Blame.MESSAGE if error.smtp_code >= 500 else Blame.CHANNEL
-    return Blame.MESSAGE if isinstance(error, smtplib.SMTPSenderRefused) and error.smtp_code == 552 else Blame.CHANNEL
+        return Blame.MESSAGE if error.smtp_code >= 500 else Blame.EITHER
+    if isinstance(error, smtplib.SMTPSenderRefused):
+        return {552: Blame.MESSAGE, 452: Blame.EITHER}.get(error.smtp_code, Blame.CHANNEL)
+    return Blame.EITHER if isinstance(error, smtplib.SMTPServerDisconnected) else Blame.CHANNEL
 
 
 def send(channel: Channel, message: Message) -> str | None:
@@ -81,11 +83,11 @@ def send(channel: Channel, message: Message) -> str | None:
     except DeliveryError:
         raise
     except Exception as error:
-        raise DeliveryError(_explained(error), _smtp_blame(error)) from None
+        raise DeliveryError(_explained(error)) from None
     return None
 
 
-def _explained(error: BaseException) -> str:
+def _explained(error: BaseException, otherwise: str = "") -> str:
     cause: BaseException | None = error
     while cause:
         if said := next((text for kind, text in _CAUSES if isinstance(cause, kind)), None):
@@ -93,7 +95,7 @@ def _explained(error: BaseException) -> str:
         if isinstance(cause, smtplib.SMTPResponseException):
             return f"The server answered SMTP {cause.smtp_code}."
         cause = cause.__cause__ or cause.__context__
-    return f"It could not be sent ({type(error).__name__})."
+    return otherwise or f"It could not be sent ({type(error).__name__})."
 
 
 def _revealed(secret: Secret) -> str:
@@ -120,11 +122,20 @@ def _post(webhook: Webhook, message: Message) -> None:
     verify = _trusting(webhook.ca_file) if webhook.ca_file else True
     body = doc.as_json(message.document)
     # Streamed, so that the answer's body, whatever its size, is never read.
-    with httpx.stream("POST", url, content=body, headers=headers, timeout=TIMEOUT_S, verify=verify) as answer:
-        if not answer.is_success:
-            redirect = " Redirects are not followed." if answer.is_redirect else ""
+    try:
+        with httpx.stream("POST", url, content=body, headers=headers, timeout=TIMEOUT_S, verify=verify) as answer:
             status = answer.status_code
-            raise DeliveryError(f"The server answered HTTP {status}.{redirect}", _http_blame(status))
+    except (
+        httpx.ReadError,
+        httpx.WriteError,
+        httpx.RemoteProtocolError,
+        httpx.ReadTimeout,
+        httpx.WriteTimeout,
+    ) as error:
+        raise DeliveryError(_explained(error, "The server hung up without an answer."), Blame.EITHER) from None
+    if not answer.is_success:
+        redirect = " Redirects are not followed." if answer.is_redirect else ""
+        raise DeliveryError(f"The server answered HTTP {status}.{redirect}", _http_blame(status))
 
 
 def _mail(email: Email, message: Message) -> str | None:
@@ -146,7 +157,10 @@ def _mail(email: Email, message: Message) -> str | None:
             server.starttls(context=_trusting(email.ca_file))
         if email.username:
             server.login(email.username, password or "")
-        refused = server.send_message(letter)
+        try:
+            refused = server.send_message(letter)
+        except smtplib.SMTPException as error:
+            raise DeliveryError(_explained(error), _smtp_blame(error)) from None
         with suppress(OSError):  # the message is accepted, however the server takes its leave
             server.quit()
     return f"The server refused {', '.join(sorted(refused))}." if refused else None

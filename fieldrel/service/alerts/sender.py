@@ -124,6 +124,14 @@ class _Attempt:
         self._has_delivered = True
         return None
 
+    def _insist(self, alert: Alert) -> DeliveryError | None:
+        """An answer that may mean either can be chance, as from a proxy with one of its receivers down."""
+        for _ in range(_PATIENT_ATTEMPTS):
+            refusal = self._offer([alert])
+            if refusal is None or refusal.blame is Blame.MESSAGE:
+                break
+        return refusal
+
     def _offer_cut(self, alert: Alert) -> bool:
         for length in (length for length in _CUT_LENGTHS if length < len(alert.text)):
             if not self._offer([alert._replace(text=shortened(alert.text, length))]):
@@ -149,7 +157,7 @@ class _Attempt:
         else:
             raise refusal
         for suspect in refused:
-            if (again := self._offer([suspect])) and not self._offer_cut(suspect):
+            if (again := self._insist(suspect)) and not self._offer_cut(suspect):
                 self._remark = f"An alert is given up, since the channel takes others and not this one. {again}"
                 outbox.give_up(self._connection, self._sender.name, suspect, self._remark)
                 self._waiting.remove(suspect)

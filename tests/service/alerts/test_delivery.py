@@ -19,7 +19,7 @@ from fieldrel.web.app import create_app
 from tests.support.history import at, deliver, moment, sql
 from tests.support.mqtt import mosquitto
 from tests.support.processes import free_port, running, wait_until
-from tests.support.receivers import http_receiver, server_tls, smtp_receiver
+from tests.support.receivers import HANG_UP, http_receiver, server_tls, smtp_receiver
 
 pytestmark = pytest.mark.slow
 
@@ -273,7 +273,10 @@ def test_chat_is_split_at_the_limit_that_apprise_knows(make_site, hook, monkeypa
     assert all(text in hook.bodies[0]["message"] + hook.bodies[1]["message"] for text in ELEVEN)
 
 
-@pytest.mark.parametrize(("way", "status", "turns"), [("chat", 400, 1), ("webhook", 413, 1), ("webhook", 500, 6)])
+@pytest.mark.parametrize(
+    ("way", "status", "turns"),
+    [("chat", 400, 1), ("webhook", 413, 1), *(("webhook", status, 6) for status in (500, 502, 504, HANG_UP))],
+)
 def test_a_message_over_a_limit_that_nobody_knows_is_halved(make_site, hook, monkeypatch, way, status, turns):
     monkeypatch.setenv("CHAT", f"json://{hook.address}")
     site = make_site(plant(ops={way: {"env": "CHAT"} if way == "chat" else {"url": hook.url}}))
@@ -294,6 +297,30 @@ def test_mail_over_the_servers_size_is_halved_and_one_long_alert_is_cut(make_sit
     assert all(text in said for text in ELEVEN)
     assert said.count("A long story.") == 400 // len("A long story. ")
     assert counts(site) == (0, 1, 0)
+
+
+def test_a_receiver_that_fails_by_chance_loses_nothing(make_site, hook):
+    site = make_site(plant(ops={"webhook": {"url": hook.url}}))
+    hook.refusal = lambda body: 502
+    queue(site, "first", "second")
+    attempts(site, 6)
+    answers = iter([502, None, 502, 502])
+    hook.refusal = lambda body: next(answers, None)
+    attempts(site, 1)
+    assert sorted(alert["text"] for alert in hook.alerts) == ["first", "second"]
+    assert counts(site) == (0, 0, 0)
+
+
+def test_doctor_warns_of_a_channel_while_it_is_jammed(make_site, cli, hook):
+    site = make_site(plant(ops={"webhook": {"url": hook.url}}))
+    hook.refusal = lambda body: HANG_UP
+    queue(site, "first", "second")
+    flush(site)
+    said = " ".join(cli("doctor").out.split())
+    assert re.search(r"(?i)warning channel ops 2 alerts wait, and cannot be sent: The server hung up", said), said
+    hook.refusal = lambda body: None
+    attempts(site, 1)
+    assert "channel ops" not in cli("doctor").out
 
 
 def test_a_rate_limit_does_not_keep_a_long_message_from_being_halved(make_site, hook):
@@ -328,7 +355,7 @@ def test_one_later_alert_gets_past_any_number_that_can_never_be_sent(make_site, 
     assert [alert["text"] for alert in hook.alerts] == ["later"]
 
 
-@pytest.mark.parametrize("status", [400, 401, 413, 429, 500, 503])
+@pytest.mark.parametrize("status", [400, 401, 413, 429, 500, 502, 503, HANG_UP])
 def test_a_channel_that_refuses_everything_loses_nothing(make_site, hook, status):
     site = make_site(plant(ops={"webhook": {"url": hook.url}}))
     hook.refusal = lambda body: status
