@@ -2,6 +2,7 @@
 
 from fieldrel.clock import SECOND_US, from_us, iso, span_us, to_us
 from fieldrel.errors import likely_fix
+from fieldrel.ingest.addresses import host_and_port
 from fieldrel.ingest.clock_watch import ClockWatch, Timed
 from fieldrel.ingest.conversion import Conversion, Reading, from_float32, quality_problem, says
 from fieldrel.ingest.device_clock import DeviceClock, instant_us
@@ -18,7 +19,7 @@ from fieldrel.ingest.interface import (
     stored_value,
     timed_sample,
 )
-from fieldrel.ingest.pacing import poll_times, put_history
+from fieldrel.ingest.pacing import poll_times, put_history, short_holds
 from fieldrel.ingest.points import LivePoint, RawValues
 from fieldrel.ingest.tables import FieldTable, read_table
 from fieldrel.plant.document import PlantError
@@ -64,6 +65,7 @@ __all__ = [
     "Unit",
     "from_float32",
     "from_us",
+    "host_and_port",
     "instant_us",
     "iso",
     "likely_fix",
@@ -74,6 +76,7 @@ __all__ = [
     "quality_problem",
     "read_table",
     "says",
+    "short_holds",
     "span_us",
     "stored_value",
     "timed_sample",

@@ -1,15 +1,25 @@
 """How fast a connector polls, and delivers history."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import suppress
 from datetime import timedelta
 from itertools import islice
 
 from fieldrel.ingest.interface import Sink
+from fieldrel.plant.section import Problem
+from fieldrel.plant.sources import SourceSettings
 from fieldrel.samples import Sample
 
 _BATCH = 2000
+
+
+def short_holds(source: SourceSettings, every: timedelta) -> Iterator[Problem]:
+    """For the `problems` of a source that is polled."""
+    for name, point in source.points.items():
+        if (hold := source.hold(name)) is not None and hold <= every:
+            at = ("points", name, "stale_after") if point.stale_after else ("stale_after",)
+            yield Problem(at, "Values would go stale between polls. Make it longer than `every`.")
 
 
 async def poll_times(every: timedelta, sink: Sink) -> AsyncIterator[None]:

@@ -118,6 +118,12 @@ def plc(tmp_path_factory):
         yield server
 
 
+@pytest.fixture(scope="module")
+def upsd():
+    with nut.nut_server({"ups": "ups.load: 1\nbattery.charge: 2"}) as server:
+        yield server
+
+
 class TestBacnet(ConnectorConformance):
     @pytest.fixture
     def device(self):
@@ -141,9 +147,8 @@ class TestMqtt(ConnectorConformance):
 
 class TestNut(ConnectorConformance):
     @pytest.fixture
-    def device(self):
-        with nut.nut_server({"ups": "ups.load: 1\nbattery.charge: 2"}) as server:
-            yield nut.Ups(server)
+    def device(self, upsd):
+        return nut.Ups(upsd)
 
 
 class TestSparkplug(ConnectorConformance):

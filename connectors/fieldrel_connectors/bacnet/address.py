@@ -4,7 +4,8 @@ import re
 from contextlib import suppress
 from ipaddress import IPv4Address
 from typing import NamedTuple
-from urllib.parse import urlsplit
+
+from fieldrel.ingest import host_and_port
 
 STANDARD_PORT = 47808
 _HEXADECIMAL = re.compile(r"0x(?:[0-9a-f]{2}){1,18}|[0-9a-f]{2}(?::[0-9a-f]{2}){1,17}", re.IGNORECASE)
@@ -31,18 +32,12 @@ def reaches_many(host: str) -> bool:
 
 
 def parse_url(url: str) -> tuple[str, int]:
-    host, port = None, None
-    with suppress(ValueError):
-        parts = urlsplit(url.strip())
-        plain = parts.path in ("", "/") and not (parts.query or parts.fragment or set("@[ \0") & set(parts.netloc))
-        if parts.scheme == "bacnet" and plain and parts.hostname and parts.port != 0:
-            parts.hostname.encode("idna")
-            host, port = parts.hostname, parts.port
-    if host is None:  # the url is not quoted back, since it may hold a password
+    address = host_and_port(url, "bacnet", STANDARD_PORT)
+    if address is None or "[" in url:
         raise ValueError("This is not a BACnet/IP url. Write it like bacnet://10.0.0.5 or bacnet://10.0.0.5:47809.")
-    if reaches_many(host):
+    if reaches_many(host := address[0]):
         raise ValueError(f"{host} is not the address of one device, and fieldrel never broadcasts.")
-    return host, port or STANDARD_PORT
+    return address
 
 
 def parse_station(written: str) -> bytes:

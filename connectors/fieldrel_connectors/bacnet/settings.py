@@ -7,7 +7,18 @@ from urllib.parse import parse_qsl
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
-from fieldrel.ingest import Connector, Duration, Integer, LivePoint, LiveSource, Name, Period, Problem, likely_fix
+from fieldrel.ingest import (
+    Connector,
+    Duration,
+    Integer,
+    LivePoint,
+    LiveSource,
+    Name,
+    Period,
+    Problem,
+    likely_fix,
+    short_holds,
+)
 from fieldrel_connectors.bacnet.address import Station, parse_station, parse_url
 from fieldrel_connectors.bacnet.objects import ANY_INSTANCE, Reference, parse_object, parse_property
 
@@ -110,10 +121,7 @@ class BacnetSource(LiveSource):
         yield from super().problems(plant)
         if not self.points:
             yield Problem((), "A BACnet source needs `points`. `fieldrel discover` lists what a device has.")
-        for name, point in self.points.items():
-            if (hold := self.hold(name)) is not None and hold <= self.every:
-                at = ("points", name, "stale_after") if point.stale_after else ("stale_after",)
-                yield Problem(at, "Values would go stale between polls. Make it longer than `every`.")
+        yield from short_holds(self, self.every)
 
     def default_hold(self) -> timedelta:
         return 3 * self.every

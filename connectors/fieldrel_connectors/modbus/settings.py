@@ -18,6 +18,7 @@ from fieldrel.ingest import (
     Period,
     Problem,
     Section,
+    short_holds,
 )
 from fieldrel_connectors.modbus.endpoint import Endpoint, parse_endpoint
 from fieldrel_connectors.modbus.point import MOST_REGISTERS, TEXT_TYPES, ModbusPoint, Order
@@ -111,9 +112,7 @@ class ModbusSource(LiveSource):
         for name, point in self.points.items():
             if point.size > self.max_registers:
                 yield Problem(("points", name), f"It takes {point.size} registers, more than `max_registers`.")
-            if (hold := self.hold(name)) is not None and hold <= self.every:
-                at = ("points", name, "stale_after") if point.stale_after else ("stale_after",)
-                yield Problem(at, "Values would go stale between polls. Make it longer than `every`.")
+        yield from short_holds(self, self.every)
         if self.endpoint.scheme == "serial":
             for name, other in plant.sources.items():
                 if isinstance(other, ModbusSource) and other.endpoint == self.endpoint:

@@ -2,14 +2,24 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated, Literal, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from fieldrel.ingest import Connector, Integer, LivePoint, LiveSource, Name, Period, Problem, Secret
+from fieldrel.ingest import (
+    Connector,
+    Integer,
+    LivePoint,
+    LiveSource,
+    Name,
+    Period,
+    Problem,
+    Secret,
+    host_and_port,
+    short_holds,
+)
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -24,13 +34,8 @@ def may_hold_secret(variable: str) -> bool:
 
 
 def parse_url(url: str) -> tuple[str, int]:
-    with suppress(ValueError):
-        parts = urlsplit(url.strip())
-        plain = parts.path in ("", "/") and not (parts.query or parts.fragment or set("@ \0") & set(parts.netloc))
-        if parts.scheme == "nut" and plain and parts.hostname and parts.port != 0:
-            parts.hostname.encode("idna")
-            return parts.hostname, parts.port or STANDARD_PORT
-    # The url is not quoted back, since it may hold a password.
+    if address := host_and_port(url, "nut", STANDARD_PORT):
+        return address
     raise ValueError(
         "This is not a NUT server's url. Write it like nut://10.0.0.5 or nut://10.0.0.5:3493. "
         "`ups`, `username` and `password` are keys of their own."
@@ -130,10 +135,7 @@ class NutSource(LiveSource):
         yield from super().problems(plant)
         if not self.points:
             yield Problem((), "A NUT source needs `points`. `fieldrel discover` lists what a unit has.")
-        for name, point in self.points.items():
-            if (hold := self.hold(name)) is not None and hold <= self.every:
-                at = ("points", name, "stale_after") if point.stale_after else ("stale_after",)
-                yield Problem(at, "Values would go stale between polls. Make it longer than `every`.")
+        yield from short_holds(self, self.every)
 
     def default_hold(self) -> timedelta:
         return 3 * self.every
