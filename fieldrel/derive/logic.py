@@ -102,6 +102,8 @@ def _apply(operator: str, operands: list[Values]) -> Numbers:
     match operator:
         case "not":
             return 1 - _truth(operands[0])
+        case "unknown while":
+            return np.where(_truth(operands[0]) == 0, _truth(operands[1]), np.nan)
         case "abs":
             return np.abs(_numbers(operands[0]))
         case "==":

@@ -109,4 +109,5 @@ class DoubtCode(Term):
     ORDERS_END = "orders_end", "warn", "Check the period", "the time without work orders is unknown"
     LOST_HISTORY = "lost_history", "warn", "Lost history", "the history that is left out counts"
     FAILED_START = "failed_start", "warn", "Failed start", "it was down from each failed start until it next ran"
+    UNEXPLAINED = "unexplained", "warn", "No stated cause", "the unexplained time was a failure"
     JOINT_FAILURES = "joint_failures", "warn", "Joint failures", "failures that began together are one event"

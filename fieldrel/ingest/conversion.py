@@ -121,7 +121,8 @@ class Conversion:
     def __init__(self, point: LivePoint, *, untyped: bool = False, compared_with_text: bool = False) -> None:
         self._untyped = untyped
         self._text = point.type == "text"
-        self._number = point.type == "number" or point.scaled
+        self._number = point.type == "number" or point.scaled or bool(point.valid_range)
+        self._range = point.valid_range
         self._guess = untyped and not (self._text or self._number or compared_with_text)
         self._scaled = point.scaled
         unit = point.unit if point.type == "number" and not point.scaled else None
@@ -146,7 +147,8 @@ class Conversion:
     def of_small_integer(self) -> Callable[[int], float] | None:
         """A quicker way for integers of up to 32 bits, where every one of them has a value."""
         factor, addend, divisor = self._factor, self._addend, self._divisor
-        if self._markers or self._states or self._text or max(abs(factor), abs(addend), divisor) > 2**64:
+        checked = self._markers or self._states or self._range or self._text
+        if checked or max(abs(factor), abs(addend), divisor) > 2**64:
             return None
         return lambda raw: (raw * factor + addend) / divisor
 
@@ -207,4 +209,6 @@ class Conversion:
             return Reading(_as_text(raw))
         if value != raw and not self._scaled:  # in an alarm word, rounding would clear the low bits
             return Reading(None, f"{str(raw)[:40]} has too many digits to be stored exactly")
+        if self._range and not self._range[0] <= value <= self._range[1]:
+            return Reading(None, f"{value:.15g} is outside the valid range")
         return Reading(value)

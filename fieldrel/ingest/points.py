@@ -34,6 +34,8 @@ class LivePoint(PointSettings):
     """Whether values are stored as numbers or as text. Default: as the device sends them."""
     invalid: RawValues = ()
     """Raw values by which the device says that it has no reading, such as 0x8000, 999 or N/A."""
+    valid_range: tuple[float, float] | None = None
+    """The lowest and the highest value that can be true, after scaling, such as [0, 100]. Any other is bad."""
     scale: float = 1.0
     """The stored value is the device's times `scale`, plus `offset`."""
     offset: float = 0.0
@@ -48,6 +50,10 @@ class LivePoint(PointSettings):
     def _one_meaning(self) -> Self:
         if self.scale == 0:
             raise ValueError("A `scale` of 0 would make every value the same.")
+        if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
+            raise ValueError("`valid_range` gives the lowest value first, such as [0, 100].")
+        if self.valid_range and (self.states or self.type == "text"):
+            raise ValueError("Only a quantity has a `valid_range`.")
         if self.scaled and (self.states or self.type == "text"):
             what = "A named state" if self.states else "Text"
             raise ValueError(f"{what} is not a quantity, so it takes no `{'offset' if self.scale == 1 else 'scale'}`.")

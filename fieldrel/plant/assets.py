@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from fieldrel.clock import BEGINNING_US, END_US, Window, to_us
 from fieldrel.plant.dated import Dated, Era, Until, eras_of, in_order
-from fieldrel.plant.rules import Rule, RuleText
+from fieldrel.plant.rules import Rule, RuleText, unknown_while
 from fieldrel.plant.section import Name, Problem, Section, undefined
 from fieldrel.plant.units import Duration, Fraction, Hours, Moment, Names, Rate
 
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 Phase = Literal["detection", "decision", "travel", "waiting", "repair", "test"]
 PHASES: tuple[Phase, ...] = get_args(Phase)
 Severity = Literal["info", "warning", "critical"]
-RULE_KEYS = ("failed", "maintenance", "running", "demand")
+SideRule = Literal["demand", "unexplained"]
+"""A rule whose own course is stored, beside the states of its asset."""
+RULE_KEYS = ("failed", "maintenance", "running", "demand", "unexplained")
 
 
 class Design(Section):
@@ -82,6 +84,8 @@ class AssetRules(Section):
     failed: RuleText | None = None
     maintenance: RuleText | None = None
     running: RuleText | None = None
+    unexplained: RuleText | None = None
+    """True in a state that may be a failure or not, such as bypass with no stated cause. It is unknown, and a doubt."""
     confirm_after: Duration = timedelta(0)
     """How long a fault must last to be a failure."""
     restore_after: Duration = timedelta(0)
@@ -96,6 +100,12 @@ class AssetRules(Section):
     @property
     def rules(self) -> tuple[Rule, ...]:
         return tuple(rule for key in RULE_KEYS if (rule := getattr(self, key)))
+
+    @property
+    def state_rules(self) -> tuple[Rule | None, Rule | None, Rule | None]:
+        """failed, maintenance and running, of which the last is unknown in an unexplained state."""
+        running = unknown_while(self.unexplained, self.running) if self.unexplained else self.running
+        return self.failed, self.maintenance, running
 
     @property
     def points(self) -> frozenset[str]:
@@ -141,9 +151,8 @@ class Asset(AssetRules, Dated):
     def ever_had_rules(self) -> bool:
         return bool(self.rules) or any(entry.rules for entry in self.earlier)
 
-    @property
-    def ever_had_demand(self) -> bool:
-        return bool(self.demand) or any(entry.demand for entry in self.earlier)
+    def ever_had(self, rule: SideRule) -> bool:
+        return any(getattr(rules, rule) for rules in (self, *self.earlier))
 
     @property
     def suppliers(self) -> list[str]:

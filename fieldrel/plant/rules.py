@@ -284,6 +284,11 @@ def parse_rule(text: object) -> Rule:
     return Rule(text, _Parser(text).parse())
 
 
+def unknown_while(condition: Rule, rule: Rule | None) -> Rule:
+    """`rule`, or else true, wherever `condition` is false."""
+    return Rule("", Operation("unknown while", (condition.root, rule.root if rule else Constant(1.0))))
+
+
 RuleText = Annotated[
     Rule,
     PlainValidator(parse_rule),

@@ -89,9 +89,19 @@ def raw_changes(connection: Connection, asset: str, window: Window, most: int) -
     return [(to_us(time), code) for time, code, _ in rows], rows[0][2] if rows else 0
 
 
-def demand_states(connection: Connection, windows: Mapping[str, Window]) -> dict[str, Steps]:
-    """Of the assets whose demands have been derived."""
-    query = "SELECT name, id FROM subjects WHERE kind = 'demand' AND name = ANY(%b::text[])"
-    ids: dict[str, int] = dict(connection.execute(query, [list(windows)]).fetchall())
+def side_states(connection: Connection, kind: str, windows: Mapping[str, Window]) -> dict[str, Steps]:
+    """Of the assets whose `demand` or `unexplained` rule has been derived."""
+    query = "SELECT name, id FROM subjects WHERE kind = %s AND name = ANY(%b::text[])"
+    ids: dict[str, int] = dict(connection.execute(query, [kind, list(windows)]).fetchall())
     found = read_raw(connection, [(id_, windows[name]) for name, id_ in ids.items()])
     return {name: steps for name, (_, steps) in zip(ids, found, strict=True)}
+
+
+def last_changes_us(connection: Connection, kind: str, names: Sequence[str], until_us: int) -> dict[str, int]:
+    """When each subject's raw state last changed, up to an instant. One that had not changed yet is left out."""
+    rows = connection.execute(
+        """SELECT name, (SELECT max(time) FROM raw_states WHERE subject_id = id AND time <= %s)
+           FROM subjects WHERE kind = %s AND name = ANY(%b::text[])""",
+        [from_us(until_us), kind, list(names)],
+    )
+    return {name: to_us(time) for name, time in rows if time}

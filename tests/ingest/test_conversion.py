@@ -23,6 +23,9 @@ NOW_US = 1_790_000_000_000_000
         ({"invalid": ["-127", "N/A"]}, " n/a", None),
         ({"invalid": "999", "scale": "0.1"}, 9990, 999.0),  # a marker is a raw value
         ({"invalid": "0xFFFF"}, 65535.0, None),
+        ({"valid_range": ["0", "100"]}, "255", None),
+        ({"valid_range": ["0", "100"]}, -1, None),
+        ({"valid_range": ["0", "100"], "scale": "0.1"}, 1000, 100.0),  # the range is of the scaled value
         ({"scale": "0.1"}, 3, 0.3),
         ({"scale": "0.1", "offset": "-40"}, "631", 23.1),
         ({"scale": "0.1"}, 23.1, 2.31),

@@ -192,3 +192,22 @@ def test_a_point_that_no_figure_read_is_listed_and_touches_none(pumps):
     plant.write_text(plant.read_text().replace("      run: {}\n", ""))
     assert [(one["code"], one["subject"], one["on"]) for one in pumps.doubts()] == [("lost_history", "run", [])]
     assert verdict(pumps.asset()) == "met"
+
+
+def test_time_in_an_unexplained_state_is_unknown_and_may_be_a_failure(desk):
+    desk.edit(PLANT.replace("failed: a}", "failed: a, unexplained: run, confirm_after: 1m}"))
+    desk.samples([(START, point, 0) for point in ("a", "b", "run")])
+    desk.samples(trips("a", *((1000 * n, 1000 * n + 1 + n / 10) for n in range(1, 7))))
+    assert verdict(desk.asset()) == "met"
+
+    # Too short to be a failure; a fault that explains it; and 300 hours that nothing explains.
+    desk.samples(trips("run", (100, 100.01), (1000, 1001), (2200, 2500)))
+    figures = desk.asset()
+    assert (figures["failures"], figures["hours"]["unknown"]) == (6, approx(300.01))
+    assert [(doubt["code"], doubt["hours"]) for doubt in figures["doubts"]] == [("unexplained", approx(300))]
+    assert verdict(figures) == "not yet shown"
+    later = desk.json("metrics", "--from", at(2400).isoformat())["assets"]["A"]["doubts"]
+    assert [(doubt["id"], doubt["hours"]) for doubt in later] == [(figures["doubts"][0]["id"], approx(100))]
+
+    desk.orders([("A", at(2200), at(2500))])
+    assert (desk.asset()["failures"], codes(desk.asset())) == (7, [])

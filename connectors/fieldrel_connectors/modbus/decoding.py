@@ -67,7 +67,8 @@ def reader(point: ModbusPoint, block: Block, order: Order, convert: Conversion) 
     if point.scale_register is not None:
         number = _times_power_of_ten(number, block.scale_places(point.scale_register), order)
     # An unscaled integer may be an alarm word, whose low bits a float would silently drop.
-    may_be_too_wide = point.size == 4 and not (point.states or point.scaled or point.scale_register is not None)
+    is_quantity = point.scaled or point.valid_range or point.scale_register is not None
+    may_be_too_wide = point.size == 4 and not (point.states or is_quantity)
     scaled = _quick_scaling(point, convert)
     converted = lru_cache(maxsize=32)(convert) if point.states else convert
 

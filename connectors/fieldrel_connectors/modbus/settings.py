@@ -38,6 +38,7 @@ def _url(written: str) -> str:
 @lru_cache(maxsize=1024)
 def _conversion(
     invalid: tuple[str, ...],
+    valid_range: tuple[float, float] | None,
     scale: float,
     offset: float,
     states: tuple[tuple[int | str, str], ...],
@@ -45,7 +46,7 @@ def _conversion(
 ) -> Conversion:
     """The thousands of points of a unit have only a few meanings between them."""
     names = {str(raw): name for raw, name in states}
-    point = LivePoint(invalid=invalid, scale=scale, offset=offset, states=names)
+    point = LivePoint(invalid=invalid, valid_range=valid_range, scale=scale, offset=offset, states=names)
     return Conversion(point, compared_with_text=compared_with_text)
 
 
@@ -127,7 +128,7 @@ class ModbusSource(LiveSource):
         states = tuple(settings.states.items())
         compared_with_text = is_text and point in self._compared_with_text
         invalid = settings.invalid if is_text else ()
-        return _conversion(invalid, settings.scale, settings.offset, states, compared_with_text)
+        return _conversion(invalid, settings.valid_range, settings.scale, settings.offset, states, compared_with_text)
 
     def default_hold(self) -> timedelta:
         return 3 * self.every

@@ -165,7 +165,7 @@ class _Trial:
         return codes
 
     def _asset(self, name: str, asset: Asset) -> doc.TriedAsset:
-        raw = self._raw(asset.failed, asset.maintenance, asset.running)
+        raw = self._raw(*asset.state_rules)
         timeline = derive_timeline(raw, Life(_timing(asset), in_service_us=0), self._end_us)
         states = [State(code).name.lower() for code in self._at_each_step(timeline.states)]
         self._compare(name, self._test.states.get(name), states)

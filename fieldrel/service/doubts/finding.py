@@ -19,6 +19,7 @@ from fieldrel.service.doubts import (
     orders_end,
     runs_anyway,
     stray_time,
+    unexplained,
 )
 from fieldrel.service.doubts.doubt import Doubt, Scope, Subject
 from fieldrel.store.database import Connection
@@ -34,6 +35,7 @@ _KINDS = (
     gap_in_outage,
     chatter,
     failed_start,
+    unexplained,
     frozen,
     stray_time,
     orders_end,

@@ -80,8 +80,9 @@ def _rules_of(plant: Plant, failure: FailureRow) -> AssetRules:
 
 
 def _rules(settings: AssetRules) -> dict[str, Rule]:
-    rules = {"failed": settings.failed, "maintenance": settings.maintenance, "running": settings.running}
-    return {name: rule for name, rule in rules.items() if rule}
+    return {
+        key: rule for key in ("failed", "maintenance", "running", "unexplained") if (rule := getattr(settings, key))
+    }
 
 
 def _settings(settings: AssetRules) -> doc.AssetRules:
@@ -209,7 +210,7 @@ def _moments(
             point: Series.of([sample] if sample else [], plant.holds_us[point]).at(np.array([time_us]))
             for point, sample in last.items()
         }
-        code = int(raw_codes(settings.failed, settings.maintenance, settings.running, values, 1)[0])
+        code = int(raw_codes(*settings.state_rules, values, 1)[0])
         code = stored.get(time_us, FAULT if event == "confirmed" else code)
         truths = {name: float(truth(rule, values, 1)[0]) for name, rule in _rules(settings).items()}
         moments.append(

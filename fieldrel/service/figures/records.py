@@ -15,7 +15,7 @@ from fieldrel.service.figures.scope import watched
 from fieldrel.store.database import Connection
 from fieldrel.store.derivation import derived_window
 from fieldrel.store.failures import excluded_in
-from fieldrel.store.raw_states import demand_states
+from fieldrel.store.raw_states import side_states
 from fieldrel.store.timelines import count_blips, states_in, time_in_states_us
 
 
@@ -58,7 +58,7 @@ def _starts(connection: Connection, plant: Plant, windows: Mapping[str, Window])
     limits_us = {
         name: [(era.end_us, span_us(own.start_within)) for era, own in asset.eras]
         for name in windows
-        if (asset := plant.assets[name]).ever_had_demand
+        if (asset := plant.assets[name]).ever_had("demand")
     }
     if not limits_us:
         return {}
@@ -67,7 +67,7 @@ def _starts(connection: Connection, plant: Plant, windows: Mapping[str, Window])
     reach = {
         name: history.within(windows[name].start_us - margin_us, windows[name].end_us + margin_us) for name in limits_us
     }
-    raw, states = demand_states(connection, reach), states_in(connection, reach)
+    raw, states = side_states(connection, "demand", reach), states_in(connection, reach)
     return {
         name: count_starts(raw[name], states[name], windows[name], own, history.end_us) if name in raw else Starts()
         for name, own in limits_us.items()

@@ -1,16 +1,18 @@
 """Deriving the states and failures of assets, and alarms, as far back as something changed and no further."""
 
 from contextlib import nullcontext
+from typing import get_args
 
 from fieldrel.clock import BEGINNING_US, END_US, Window, span_us, to_us
 from fieldrel.derive.outages import Timing, find_outages
 from fieldrel.derive.spans import Span, Steps, merged, shared
 from fieldrel.derive.states import UNAVAILABLE, Raw
 from fieldrel.derive.timeline import RUN_DOWN_US, Life, derive_timeline
-from fieldrel.plant.assets import Asset
+from fieldrel.plant.assets import Asset, AssetRules, SideRule
 from fieldrel.plant.dated import Era
 from fieldrel.plant.model import Plant
 from fieldrel.service.pipeline.signals import (
+    Rules,
     Signal,
     due_from_us,
     raw_to_replay,
@@ -29,7 +31,7 @@ from fieldrel.store.timelines import replace_states, state_changes
 
 
 def signal_of(plant: Plant, asset: Asset) -> Signal:
-    rules = [(era.end_us, (own.failed, own.maintenance, own.running)) for era, own in asset.eras]
+    rules = [(era.end_us, own.state_rules) for era, own in asset.eras]
     delays = [(era.end_us, span_us(own.confirm_after), span_us(own.restore_after)) for era, own in asset.eras]
     return Signal.of(plant, rules[-1][1], Timing(*delays[-1][1:], tuple(delays[:-1])), rules[:-1])
 
@@ -137,17 +139,22 @@ def _derive(tick: Tick, name: str, signal: Signal, subject: Subject, in_service_
     return start_us
 
 
-def derive_demands(tick: Tick) -> None:
-    """Keeps raw states in which `demand` takes the place of `failed`. Starts are counted from them when asked for."""
-    signals = tick.memory.demand_signals
-    if tick.memory.is_new:
-        for name, asset in tick.plant.assets.items():
-            if asset.ever_had_demand:
-                rules = [(era.end_us, (own.demand, None, own.running)) for era, own in asset.eras]
-                signals[name] = Signal.of(tick.plant, rules[-1][1], Timing(), rules[:-1])
-        tick.memory.fingerprints["demand"] = {name: signal.fingerprint for name, signal in signals.items()}
-    if signals or tick.memory.is_new:
-        update_raw_states(tick, signals, tick.subjects("demand", tick.memory.fingerprints["demand"]))
+def derive_side_rules(tick: Tick) -> None:
+    """Keeps raw states in which another rule takes the place of `failed`. Starts and doubts are read from them."""
+    for kind in get_args(SideRule):
+        signals = tick.memory.side_signals.setdefault(kind, {})
+        if tick.memory.is_new:
+            for name, asset in tick.plant.assets.items():
+                if asset.ever_had(kind):
+                    rules = [(era.end_us, _side_rules(own, kind)) for era, own in asset.eras]
+                    signals[name] = Signal.of(tick.plant, rules[-1][1], Timing(), rules[:-1])
+            tick.memory.fingerprints[kind] = {name: signal.fingerprint for name, signal in signals.items()}
+        if signals or tick.memory.is_new:
+            update_raw_states(tick, signals, tick.subjects(kind, tick.memory.fingerprints[kind]))
+
+
+def _side_rules(rules: AssetRules, kind: SideRule) -> Rules:
+    return (rules.demand, None, rules.running) if kind == "demand" else (rules.unexplained, None, None)
 
 
 def derive_alarms(tick: Tick) -> None:

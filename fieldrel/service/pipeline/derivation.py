@@ -4,7 +4,7 @@ from fieldrel.clock import BEGINNING_US, MINUTE_US, SECOND_US
 from fieldrel.service.admin.sources import end_unattended_holds
 from fieldrel.service.alerts.raising import raise_alerts
 from fieldrel.service.orders.preventive import open_due_orders
-from fieldrel.service.pipeline.assets import derive_alarms, derive_assets, derive_demands
+from fieldrel.service.pipeline.assets import derive_alarms, derive_assets, derive_side_rules
 from fieldrel.service.pipeline.plant_file import rename, take_in
 from fieldrel.service.pipeline.points import derive_point_findings, note_late_samples
 from fieldrel.service.pipeline.rollups import derive_rollups
@@ -17,7 +17,7 @@ from fieldrel.store.derivation import advance, forget_settings, progress, take_s
 from fieldrel.store.raw_states import drop_raw_from
 from fieldrel.store.review.versions import latest_version
 
-FIGURE_STEPS = (derive_assets, derive_demands, derive_alarms, derive_zones, derive_point_findings)
+FIGURE_STEPS = (derive_assets, derive_side_rules, derive_alarms, derive_zones, derive_point_findings)
 _STEPS = (*FIGURE_STEPS, derive_rollups, derive_safety, open_due_orders, raise_alerts, note_late_samples)
 
 

@@ -38,7 +38,7 @@ class Memory:
     """Of the derived record, as the last run left it. None in the first run."""
     asset_signals: dict[str, "Signal"] = field(default_factory=dict)
     alarm_signals: dict[str, "Signal"] = field(default_factory=dict)
-    demand_signals: dict[str, "Signal"] = field(default_factory=dict)
+    side_signals: dict[str, dict[str, "Signal"]] = field(default_factory=dict)
     suppliers: dict[str, list[str]] = field(default_factory=dict)
     """Of each asset, in the order in which they are derived."""
     fingerprints: dict[str, dict[str, str]] = field(default_factory=dict)

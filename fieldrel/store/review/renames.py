@@ -69,7 +69,7 @@ _POINT = (
 
 def rename_asset(connection: Connection, former: str, name: str) -> bool:
     """Says whether there was a record under the former name. Its states must then be derived again."""
-    query = "SELECT kind FROM subjects WHERE name = %s AND kind IN ('asset', 'life', 'demand')"
+    query = "SELECT kind FROM subjects WHERE name = %s AND kind IN ('asset', 'life', 'demand', 'unexplained')"
     if "asset" not in (kinds := [kind for (kind,) in connection.execute(query, [former])]):
         return False
     for kind in kinds:
