@@ -17,7 +17,7 @@ from fieldrel.errors import FieldrelError
 from fieldrel.host import handling
 
 _HELP_PANELS = {
-    "Set up and run": ("demo", "init", "check", "probe", "test-rules", "run"),
+    "Set up and run": ("demo", "init", "discover", "models", "check", "probe", "test-rules", "run"),
     "Figures": ("metrics", "explain", "statistics", "zone", "climate", "safety", "report"),
     "Systems": ("rbd", "what-if", "adequacy", "fault-tree"),
     "The record": ("import", "export", "orders", "failures"),

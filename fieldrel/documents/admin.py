@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, NotRequired
 from typing_extensions import TypedDict
 
 from fieldrel.documents.figures import Noted
-from fieldrel.documents.terms import Role
+from fieldrel.documents.terms import AssetState, Role
 
 
 class Account(TypedDict):
@@ -69,6 +69,42 @@ class SourceHealth(TypedDict):
 class Health(TypedDict):
     status: Literal["ok", "ready", "no database", "not storing"]
     derivation_age_s: NotRequired[float | None]
+
+
+DeviceKind = Literal["ups", "pdu", "ats", "cooling", "generator", "controller"]
+
+
+class DiscoveredDevice(TypedDict):
+    """`state` and `alarms` are what the written rules give now. With no rule the state is unknown."""
+
+    name: str
+    kind: DeviceKind | None
+    maker: str | None
+    model: str | None
+    state: AssetState
+    load_percent: float | None
+    charge_percent: float | None
+    alarms: list[str]
+    profile: str | None
+    has_rule: bool
+    points: int
+    notes: list[str]
+
+
+class Discovery(TypedDict):
+    """`text` is the file to include, and `secrets` the environment variables that it reads."""
+
+    devices: list[DiscoveredDevice]
+    secrets: list[str]
+    text: str
+
+
+class DeviceModel(TypedDict):
+    name: str
+    protocol: str
+    kind: DeviceKind | None
+    description: str
+    file: str
 
 
 class ProbedPoint(TypedDict):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
-from pydantic import AfterValidator, PrivateAttr, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from fieldrel.clock import DAY_US, MINUTE_US
 from fieldrel.ingest.conversion import Conversion
@@ -150,7 +150,18 @@ class LiveSource(SourceSettings):
     """The zone of the times that the device gives with no offset, such as UTC. Default: the site's."""
     clock: Literal["checked", "device", "arrival"] = "checked"
     """What dates a reading: the device's clock unless it is found wrong, the device's always, or its arrival."""
+    deadband: Annotated[float, Field(ge=0)] | None = None
+    """For each point that has none of its own. 0 stores only changes and heartbeats."""
     _site_zone: tzinfo = PrivateAttr(UTC)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_deadband(cls, written: Any) -> Any:
+        if isinstance(written, dict) and "deadband" in written and isinstance(written.get("points"), dict):
+            shared = {"deadband": written["deadband"]}
+            points = {name: shared | own if isinstance(own, dict) else own for name, own in written["points"].items()}
+            return written | {"points": points}
+        return written
 
     @model_validator(mode="after")
     def _note_site_zone(self, info: ValidationInfo) -> Self:

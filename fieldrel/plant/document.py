@@ -74,6 +74,9 @@ def _include(document: Document, path: Path) -> None:
         if merged is entries:
             continue
         mergeable = isinstance(merged, dict) and isinstance(entries, dict)
+        if mergeable and section == "classes":  # each discovered file names its class, and one place may describe it
+            entries = {name: keys for name, keys in entries.items() if keys or name not in merged}
+            merged.update({name: entries.pop(name) for name in [*entries] if name in merged and not merged[name]})
         for twice in [(section, name) for name in entries if name in merged] if mergeable else [(section,)]:
             where = reader.places.get(twice) or reader.places[section,]  # A merged key has no place of its own.
             raise PlantError(f"{where}: '{twice[-1]}' is already defined at {document.place(twice)}. Keep one.")

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
 
 from fieldrel.errors import likely_fix
 from fieldrel.plant.document import Document, read_document
@@ -46,7 +45,7 @@ def written_out_plant(document: Document) -> Plant:
     try:
         plant = Plant.model_validate(document.content, context=context)
     except ValidationError as error:
-        raise document.error(_once(_explained(error.errors(include_url=False), document.content))) from None
+        raise document.error(_once(explained(error, document.content, Plant))) from None
     if problems := list(_cross_check(plant, plant, ())):
         raise document.error(_once(problems))
     return plant
@@ -103,13 +102,14 @@ def _undefined_points(rule: Rule, plant: Plant, path: KeyPath) -> Iterator[Probl
             yield Problem(path, f"The point '{point}' is not defined.{fix}")
 
 
-def _explained(errors: list[ErrorDetails], content: dict[str, Any]) -> list[Problem]:
-    problems = []
+def explained(failure: ValidationError, content: dict[str, Any], root: type[BaseModel]) -> list[Problem]:
+    """In plain words, why `content` is not a `root`."""
+    errors, problems = failure.errors(include_url=False), []
     misspelt = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
     for error in errors[:200]:
         path, kind = error["loc"], error["type"]
         if kind == "extra_forbidden":
-            message = f"Unknown key '{path[-1]}'.{likely_fix(str(path[-1]), _keys_at(path[:-1], content))}"
+            message = f"Unknown key '{path[-1]}'.{likely_fix(str(path[-1]), _keys_at(path[:-1], content, root))}"
         elif kind == "missing":
             if path[:-1] in misspelt:
                 continue
@@ -131,9 +131,9 @@ def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
         yield from _models_in(argument)
 
 
-def _keys_at(path: KeyPath, content: dict[str, Any]) -> set[str]:
+def _keys_at(path: KeyPath, content: dict[str, Any], root: type[BaseModel]) -> set[str]:
     """The keys that the mapping at `path` may have."""
-    models: list[type[BaseModel]] = [Plant]
+    models = [root]
     named = False  # whether the next key is a name that the user chose
     for depth, key in enumerate(path):
         if named or isinstance(key, int):

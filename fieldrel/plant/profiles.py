@@ -16,7 +16,7 @@ from fieldrel.plant.rules import parse_rule
 from fieldrel.plant.section import NOT_A_MAPPING, KeyPath, Problem, undefined
 from fieldrel.samples import LINK_PREFIX
 
-_PARTS = ("description", "source", "asset", "alarms")
+_PARTS = ("description", "source", "asset", "alarms", "discover")
 _RULE_KEYS = (*RULE_KEYS, "when")
 _PLACEHOLDER = re.compile(r"\$(?:\$|(?P<bare>[A-Za-z_]\w*)|\{(?P<braced>\w+)\})")
 _RULE_PART = re.compile(

@@ -125,6 +125,11 @@ def protocols() -> list[str]:
     return sorted({"import", *_installed()})
 
 
+def package_of(protocol: str) -> str:
+    """The package that holds an installed protocol's settings."""
+    return _installed()[protocol].module.rpartition(".")[0]
+
+
 def settings_model(protocol: str) -> type[SourceSettings]:
     """The model of a source that speaks one of `protocols()`."""
     if protocol == "import":

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from fieldrel.plant.section import KeyPath
 
 Content = dict[str, Any]
 _SIGN_IN = re.compile(r"(?<=://)[^/\s]*@")
+_PLAIN = re.compile(r"""[\w(](?:[\w .,()<>=!"'`/+*%\[\]-]|:(?=\S))*(?<! )""")
 _QUERY = re.compile(r"(://[^?\s]*)\?\S*")
 _FIGURES_REST_ON_ALL_OF = ("site", "statistics", "common_causes")
 
@@ -106,8 +108,29 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
+class _LineDumper(_Dumper):
+    def represent_data(self, data: object) -> yaml.Node:
+        text = str(data).lower() if isinstance(data, bool) else str(data) if isinstance(data, int | float) else data
+        if isinstance(text, str):
+            return self.represent_scalar("tag:yaml.org,2002:str", text, None if text.isprintable() else '"')
+        return super().represent_data(data)
+
+    def check_simple_key(self) -> bool:
+        return True
+
+
 def as_yaml(content: Mapping[str, object]) -> str:
     text: str = yaml.dump(
         content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
     return text
+
+
+def as_yaml_line(key: str, value: object) -> str:
+    """`key: value` on one line, whatever they hold. With None, the key alone."""
+    line: str = yaml.dump(
+        {key: value}, Dumper=_LineDumper, sort_keys=False, allow_unicode=True, default_flow_style=True, width=math.inf
+    )
+    if isinstance(value, str) and _PLAIN.fullmatch(value) and value != "null":
+        return f"{as_yaml_line(key, None)} {value}"  # outside { }, a comma or a quote needs no quotes
+    return line.strip()[1:-1].removesuffix(" null" if value is None else "")

@@ -133,3 +133,34 @@ def undo_words(undone: doc.UndoResult) -> list[str]:
         f"Import {undone['id']} is undone: {undone['removed']:,} removed, {undone['restored']:,} restored.",
         *undone["notes"],
     ]
+
+
+def _percent(value: float | None) -> cells.Cell:
+    return cells.amount(value, "The device does not give it.", "%")
+
+
+DISCOVERED = Table[doc.DiscoveredDevice](
+    "discovered",
+    "Found",
+    {
+        "Name": lambda device: device["name"],
+        "Kind": lambda device: device["kind"],
+        "Maker and model": lambda device: " ".join(filter(None, (device["maker"], device["model"]))),
+        "State": lambda device: cells.badge(device["state"]) if device["has_rule"] else "No rule",
+        "Load": lambda device: _percent(device["load_percent"]),
+        "Charge": lambda device: _percent(device["charge_percent"]),
+        "Points": lambda device: cells.count(device["points"]),
+        "Alarms": lambda device: "; ".join(device["alarms"]),
+    },
+    optional=("Kind", "Maker and model", "Load", "Charge", "Alarms"),
+)
+MODELS = Table[doc.DeviceModel](
+    "models",
+    "Device models",
+    {
+        "Name": lambda model: model["name"],
+        "Protocol": lambda model: model["protocol"],
+        "Kind": lambda model: model["kind"],
+        "What it is, and its source": lambda model: model["description"],
+    },
+)

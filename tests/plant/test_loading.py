@@ -128,6 +128,6 @@ def test_a_password_written_in_the_file_is_refused_and_not_repeated(write_plant,
 
 
 def test_a_name_that_a_merge_key_brings_in_twice_is_refused_with_both_places(write_plant, tmp_path):
-    (tmp_path / "more.yaml").write_text("classes: {<<: {pump: {}}}")
+    (tmp_path / "more.yaml").write_text("assets: {<<: {pump: {}}}")
     with pytest.raises(PlantError, match=r"more.yaml:1: 'pump' is already defined at .*plant.yaml:2"):
-        load_plant(write_plant("include: [more.yaml]\nclasses: {pump: }"))
+        load_plant(write_plant("include: [more.yaml]\nassets: {pump: }"))

@@ -1,8 +1,10 @@
 """Commissioning: each point read once, and a list of what the server offers."""
 
 import asyncio
+import re
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 
 from asyncua import ua
 
@@ -37,9 +39,12 @@ async def probe(source: OpcuaSource, session: Session, options: ProbeOptions) ->
                 found.append((event.message, OpcuaPoint(condition=str(address))))
         offered = [(name, Decoder(point, Conversion(point), types.layouts)) for name, point in found]
         # What the server offers but fieldrel cannot store is no fault of the plant file.
-        for one in await _read(session, types, offered, standing):
+        collected = {point.address for point in source.points.values()}
+        for one, (_, point) in zip(await _read(session, types, offered, standing), found, strict=True):
             details = {**one.details, "note": one.problem} if one.problem else one.details
             findings.append(Finding(one.name, one.address, one.raw, one.value, None, details))
+            if point.address not in collected and one.value is not None:
+                findings.append(_suggestion(one, point))
         if not complete:
             findings.append(Finding("...", "", details={"note": f"the list stops at {MOST_BROWSED} nodes"}))
     status, clock = await session.check(), DeviceClock(source, CLOCK_TOLERANCE_US)
@@ -48,6 +53,13 @@ async def probe(source: OpcuaSource, session: Session, options: ProbeOptions) ->
         note = f"off by {clock.error_us / SECOND_US:+.0f} s: readings get the time received, and history is not read"
         findings.append(Finding("server clock", "i=2258", problem=note))
     return findings
+
+
+def _suggestion(finding: Finding, point: OpcuaPoint) -> Finding:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", finding.name).lower()
+    name = ".".join(filter(None, ("_".join(re.findall(r"[^\W_]+", part)) for part in spaced.split("/"))))
+    keys, is_switch = point.model_dump(exclude_unset=True), finding.details.get("type") == "Boolean"
+    return replace(finding, name=name[-100:] or "point", suggestion=keys, switch=is_switch)
 
 
 async def _read(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -107,6 +107,8 @@ class UserCertificate(Section):
 class OpcuaSource(LiveSource):
     """An OPC UA server."""
 
+    schemes = ("opc.tcp",)
+
     protocol: Literal["opcua"]
     url: Annotated[str, AfterValidator(_endpoint)]
     """The endpoint, such as opc.tcp://10.0.0.5:4840."""
@@ -136,6 +138,16 @@ class OpcuaSource(LiveSource):
                     "Make `stale_after` at least ten times `every`."
                 )
         return self
+
+    @classmethod
+    def keys_for(cls, url: str) -> dict[str, object]:
+        parts = urlsplit(url)
+        if parts.password is not None:
+            raise ValueError("A URL holds no password. Give the user alone, and you are asked for it.")
+        keys: dict[str, object] = {"url": _endpoint(parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl())}
+        if parts.username:
+            keys |= {"username": unquote(parts.username), "password": {"env": "FIELDREL_OPCUA_PASSWORD"}}
+        return keys
 
     def default_hold(self) -> timedelta:
         return max(_SHORTEST_DEFAULT_HOLD, 10 * self.every, 3 * (self.heartbeat or self.every))

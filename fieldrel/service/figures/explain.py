@@ -14,7 +14,7 @@ from fieldrel.derive.logic import raw_codes, truth
 from fieldrel.derive.series import Series
 from fieldrel.derive.states import FAULT, State
 from fieldrel.errors import NotFoundError
-from fieldrel.plant.assets import AssetRules
+from fieldrel.plant.assets import RULE_KEYS, AssetRules
 from fieldrel.plant.dated import held_at
 from fieldrel.plant.model import Plant
 from fieldrel.plant.rules import Rule
@@ -80,9 +80,7 @@ def _rules_of(plant: Plant, failure: FailureRow) -> AssetRules:
 
 
 def _rules(settings: AssetRules) -> dict[str, Rule]:
-    return {
-        key: rule for key in ("failed", "maintenance", "running", "unexplained") if (rule := getattr(settings, key))
-    }
+    return {key: rule for key in RULE_KEYS if key != "demand" and (rule := getattr(settings, key))}
 
 
 def _settings(settings: AssetRules) -> doc.AssetRules:

@@ -1,0 +1,1 @@
+"""`fieldrel discover`: from one address to a file of sources, assets, rules and alarms."""
