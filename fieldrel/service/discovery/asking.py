@@ -118,7 +118,8 @@ async def _survey(found: Survey, models: Sequence[Model]) -> Survey:
     if not model or model.discover.browse:
         offered = await found.address.read({}, browse=True)
         found.offers = [finding for finding in offered if finding.suggestion is not None]
-        found.problems += _problems(finding for finding in offered if finding.suggestion is None)
+        remarks = (finding for finding in offered if finding.suggestion is None and not finding.raw)
+        found.problems += _problems(remarks)
     return found
 
 
@@ -146,7 +147,9 @@ async def _answers(address: Address, model: Model, row: str | None) -> Answers:
 
 
 def _problems(findings: Iterable[Finding]) -> list[str]:
-    return list(dict.fromkeys(finding.problem for finding in findings if finding.problem))
+    """A finding with no address is about the device, or about a list that was cut short."""
+    texts = (finding.problem or (not finding.address and finding.details.get("note")) for finding in findings)
+    return list(dict.fromkeys(f"{text[0].upper()}{text[1:].rstrip('.')}." for text in texts if text))
 
 
 def _plain(keys: Mapping[str, object]) -> Keys:

@@ -8,6 +8,7 @@ from fieldrel.service.discovery.drafting import Device, Draft, Point
 from fieldrel.service.discovery.models import Keys
 
 _WIDTH = 118
+_LONGEST_DESCRIPTION = 60  # a longer one is easier to read as a comment
 
 
 def file_text(drafts: Sequence[Draft], secrets: Sequence[str]) -> str:
@@ -55,17 +56,21 @@ def _source(draft: Draft) -> Iterator[str]:
             yield from _comment(f"{device.name}: {identity}", 3)
         for note in device.notes:
             yield from _comment(note, 3)
-        yield from (_point(name, point) for name, point in device.points.items())
+        yield from (line for name, point in device.points.items() for line in _point(name, point))
         if device.absent:
             yield from _comment(f"It does not have these, so no rule reads them: {', '.join(device.absent)}.", 3)
 
 
-def _point(name: str, point: Point) -> str:
+def _point(name: str, point: Point) -> list[str]:
     value, seen = point.finding.value, point.finding.problem or "no value"
     if value is not None:
         seen = f'was "{value}"' if isinstance(value, str) else f"was {value:.15g}"
-    line = f"{_entry(name, point.keys, 3)}  # {_one_line(seen)[:100]}"
-    return line if point.collected else _switched_off([line], 3)[0]
+    keys = dict(point.keys)
+    about = str(keys.pop("description", ""))
+    if 0 < len(about) <= _LONGEST_DESCRIPTION:
+        keys["description"], about = about, ""
+    line = f"{_entry(name, keys, 3)}  # {_one_line(seen)[:100]}"
+    return [*_comment(about, 3), *([line] if point.collected else _switched_off([line], 3))]
 
 
 def _classes(devices: Sequence[Device]) -> Iterator[str]:
@@ -73,10 +78,11 @@ def _classes(devices: Sequence[Device]) -> Iterator[str]:
     if names := list(dict.fromkeys(str(asset["class"]) for asset in assets)):
         yield from ("", "classes:")
         yield from _comment(
-            "Fill in the design's failure rate and repair time, here or under the same class in your plant file: "
-            "design: {mtbf: HOURS, mttr: HOURS}. Field figures need neither. Diagrams and verdicts on the design do.",
+            "No design rate is assumed. Field figures need none, and diagrams do. Fill in the maker's figures, here "
+            "or under the same class in your plant file:",
             1,
         )
+        yield f"  #   {names[0]}: {{design: {{mtbf: ...h, mttr: ...h}}}}"
         yield from (_entry(name, {}, 1) for name in names)
 
 
