@@ -135,6 +135,9 @@ class Filling:
         entries = await asyncio.to_thread(self._entries, gap, decoder, records)
         self._check_times(entries, log, asked_us)
         restarted = await trend_log.restart_time(device) if log.on_change else None
+        if log.on_change and not restarted:
+            reason = "The device does not say when it started, so its log is taken to show any loss of power"
+            sink.count("assumed_history", f"{reason}: '{gap.point}' was filled from it.")
         restarted_us = instants_us(restarted, source.zone)[-1] - shift_us if restarted else None
         hold = source.hold(gap.point)
         replay = Replay(gap, log, span_us(hold) if hold else None, span_us(source.default_hold()), restarted_us)

@@ -122,6 +122,12 @@ def test_no_value_stands_across_a_restart(gap):
     stamp = [0x2E, 0xA4, restart.year - 1900, restart.month, restart.day, 255, 0xB4, restart.hour, restart.minute, 0, 0]
     gap.device.set({"8:77": {203: ["hex", bytes([*stamp, 0x2F]).hex()]}})
     assert gap.fill(ON_CHANGE, [(-90, 1), (10, 2), (30, 1)], hold="never") == [(10, 13, 2), (30, 60, 1)]
+    assert "assumed_history" not in gap.counts
+
+
+def test_it_is_counted_where_a_restart_could_not_be_seen(gap):
+    gap.fill(ON_CHANGE, [(-90, 1), (10, 2), (30, 1)])
+    assert gap.counts["assumed_history"] == 1
 
 
 def test_an_interval_log_says_nothing_beyond_the_hold(gap):
