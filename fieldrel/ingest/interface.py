@@ -102,7 +102,7 @@ class Finding:
     rules: Mapping[str, str] | None = None
     """The keys of an asset that a suggested point might stand for. `discover` writes them commented out."""
     passing: bool = False
-    """The device has this point, and its `problem` is only the device's present state."""
+    """The device has this point, and its `problem` is only the device's present state. An `invalid` value is not."""
 
 
 @dataclass(frozen=True)

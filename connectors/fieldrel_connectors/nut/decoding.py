@@ -39,11 +39,9 @@ class Snapshot:
             return Answer(
                 problem=f"the server's line for {STATUS if text is not None else name} is garbled", passing=True
             )
-        if name == ALARM and self.words:
-            if "ALARM" not in self.words:  # some drivers leave the last text standing
-                return Answer(self._status, *convert(0)) if point.contains else Answer(self._status, "")
-            if text in ("", _NO_ALARM_TEXT):
-                return Answer(self._status, None, f"the status has ALARM, and {ALARM} does not say why", passing=True)
+        # Some drivers leave the last text standing, and some give none.
+        if name == ALARM and self.words and ("ALARM" not in self.words or text in ("", _NO_ALARM_TEXT)):
+            return Answer(self._status, *convert(0)) if point.contains else Answer(self._status, "")
         if name not in self.variables or (name in (STATUS, ALARM) and not text):
             return Answer(problem=f"the unit does not report {name}")
         if point.status:
@@ -53,5 +51,4 @@ class Snapshot:
             if not is_found and len(text) >= _MAY_BE_CUT:
                 return Answer(text, None, f"{name} is so long that NUT may have cut it short", passing=True)
             return Answer(text, *convert(int(is_found)))
-        value, note = convert(text)
-        return Answer(text, value, note, passing=value is None and bool(text))
+        return Answer(text, *convert(text))

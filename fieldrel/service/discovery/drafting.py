@@ -60,6 +60,10 @@ class Draft:
     model: Model | None
     devices: list[Device]
 
+    @property
+    def collects(self) -> bool:
+        return any(point.collected for device in self.devices for point in device.points.values())
+
 
 def drafts(surveys: list[Survey], name: str | None) -> list[Draft]:
     named: dict[str, Survey] = {}
@@ -96,7 +100,11 @@ def _draft(found: Survey, name: str) -> Draft:
         devices.append(device)
     _add_offers(found.offers, devices[0])
     usual: Keys = (model and model.source.model_extra) or {}
-    return Draft(name, found.address.keys | usual | found.address.keys, model, devices)
+    draft = Draft(name, found.address.keys | usual | found.address.keys, model, devices)
+    for device in () if draft.collects else devices:
+        device.alarms, device.proposed = {}, {}
+        device.notes = [*found.problems, "No point has a value, so its source is commented out. Try again later."]
+    return draft
 
 
 def _says_of_itself(description: str | None) -> str | None:

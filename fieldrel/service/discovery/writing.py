@@ -16,7 +16,7 @@ def file_text(drafts: Sequence[Draft], secrets: Sequence[str]) -> str:
     lines = [*_comment("Written by `fieldrel discover`. Read it, and name it under `include` in your plant file.")]
     if secrets:
         lines += _comment(f"It holds no secret. Set {' and '.join(secrets)} wherever fieldrel runs.")
-    lines += ["", "sources:", *(line for draft in drafts for line in _source(draft))]
+    lines += ["", "sources:", *(line for draft in drafts for line in _source_if_any(draft))]
     lines += _classes(devices)
     if assets := [line for device in devices for line in _assets(device)]:
         lines += ["", "assets:", *assets]
@@ -44,6 +44,11 @@ def _block(name: str, keys: Mapping[str, object], depth: int) -> list[str]:
 
 def _switched_off(lines: Iterable[str], depth: int) -> list[str]:
     return ["  " * depth + "# " + line[2 * depth :] for line in lines]
+
+
+def _source_if_any(draft: Draft) -> list[str]:
+    """A source needs a point."""
+    return list(_source(draft)) if draft.collects else _switched_off(_source(draft), 1)
 
 
 def _source(draft: Draft) -> Iterator[str]:

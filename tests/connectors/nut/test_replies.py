@@ -43,9 +43,9 @@ def meanings(reply):
         (b'"ALARM OL"', '"Über 40 °C"'.encode(), [1, "Über 40 °C", 0]),
         (b'"ALARM OL"', '"Über 40 °C"'.encode("latin-1"), [1, "Über 40 °C", 0]),
         (b'"ALARM OL"', b'"' + b"x" * 255 + b'"', [1, "x" * 255, NOT_NOW]),
-        (b'"ALARM OL"', None, [1, NOT_NOW, NOT_NOW]),
-        (b'"ALARM OL"', b'""', [1, NOT_NOW, NOT_NOW]),
-        (b'"ALARM OL"', b'"[N/A]"', [1, NOT_NOW, NOT_NOW]),
+        (b'"ALARM OL"', None, [1, "", 0]),
+        (b'"ALARM OL"', b'""', [1, "", 0]),
+        (b'"ALARM OL"', b'"[N/A]"', [1, "", 0]),
         (b'"ALARM OL"', b'"Fuse', [1, NOT_NOW, NOT_NOW]),
         (b'"OL', b'"Fuse"', [NOT_NOW, NOT_NOW, NOT_NOW]),
         (b'" "', None, [LACKED, LACKED, LACKED]),  # https://github.com/skarcha/node-nut/pull/3
