@@ -90,6 +90,14 @@ def make_site(database_url, write_plant):
         yield lambda plant: stack.enter_context(open_site(plant if isinstance(plant, Path) else write_plant(plant)))
 
 
+@pytest.fixture
+def snmp_secrets(monkeypatch):
+    from tests.support.snmp import SECRETS
+
+    for variable, secret in SECRETS.items():
+        monkeypatch.setenv(variable, secret)
+
+
 class Outcome(NamedTuple):
     code: int
     out: str

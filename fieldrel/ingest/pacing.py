@@ -12,6 +12,7 @@ from fieldrel.plant.sources import SourceSettings
 from fieldrel.samples import Sample
 
 _BATCH = 2000
+_REST_AFTER_CUE_S = 0.5  # a storm of cues must not become one of polls
 
 
 def short_holds(source: SourceSettings, every: timedelta) -> Iterator[Problem]:
@@ -22,8 +23,11 @@ def short_holds(source: SourceSettings, every: timedelta) -> Iterator[Problem]:
             yield Problem(at, "Values would go stale between polls. Make it longer than `every`.")
 
 
-async def poll_times(every: timedelta, sink: Sink) -> AsyncIterator[None]:
-    """Yields at once, and then whenever a poll is due. Those that a slow poll has overrun are skipped and counted."""
+async def poll_times(every: timedelta, sink: Sink, cue: asyncio.Event | None = None) -> AsyncIterator[None]:
+    """Yields at once, and then whenever a poll is due. Those that a slow poll has overrun are skipped and counted.
+
+    Setting `cue` brings one more poll, soon.
+    """
     loop, every_s = asyncio.get_running_loop(), every.total_seconds()
     due_s = loop.time()
     while True:
@@ -34,7 +38,20 @@ async def poll_times(every: timedelta, sink: Sink) -> AsyncIterator[None]:
             # A machine that was suspended for a day must not spend minutes counting.
             for _ in range(min(skipped, 1000)):
                 sink.count("skipped_polls", "A poll took longer than `every`.")
+        while cue and await _is_cued(cue, due_s):
+            yield
+            await asyncio.sleep(min(_REST_AFTER_CUE_S, due_s - loop.time()))
         await asyncio.sleep(due_s - loop.time())
+
+
+async def _is_cued(cue: asyncio.Event, until_s: float) -> bool:
+    if asyncio.get_running_loop().time() < until_s:
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(until_s):
+                await cue.wait()
+            cue.clear()
+            return True
+    return False
 
 
 async def put_history(sink: Sink, samples: Iterable[Sample]) -> None:

@@ -11,7 +11,7 @@ from fieldrel_connectors.modbus.settings import ModbusSource
 from fieldrel_connectors.mqtt.settings import MqttSource
 from fieldrel_connectors.opcua.settings import OpcuaSource
 from fieldrel_connectors.sparkplug.settings import SparkplugSource
-from tests.support import bacnet, nut
+from tests.support import bacnet, nut, snmp
 from tests.support.collection import mqtt_packet_types
 from tests.support.modbus import modbus_server
 from tests.support.mqtt import mosquitto
@@ -149,6 +149,13 @@ class TestNut(ConnectorConformance):
     @pytest.fixture
     def device(self, upsd):
         return nut.Ups(upsd)
+
+
+class TestSnmp(ConnectorConformance):
+    @pytest.fixture
+    def device(self, tmp_path, snmp_secrets):
+        with snmp.snmpd(tmp_path, {f"{snmp.OWN}.1.0": 1, f"{snmp.OWN}.2.0": 2}) as agent:
+            yield snmp.Card(agent)
 
 
 class TestSparkplug(ConnectorConformance):

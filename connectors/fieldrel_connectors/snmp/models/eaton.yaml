@@ -61,38 +61,31 @@ profiles:
         card_lost:
           description: The card has lost the UPS
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.26]
           voids: [1]
         switched_off:
           description: Off as requested, or on maintenance bypass
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.24, 1.3.6.1.4.1.534.1.7.44]
         mains_lost:
           description: On battery, input failure or awaiting power
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.3, 1.3.6.1.4.1.534.1.7.14, 1.3.6.1.4.1.534.1.7.43]
         overload:
           description: Overload
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.7]
         testing:
           description: A test is under way
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.28]
         battery_low:
           description: The battery is low
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.4]
         battery_bad:
           description: The battery needs replacing
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.23]
         part_bad:
           description: Charger, fan or module
@@ -102,12 +95,10 @@ profiles:
         bypass_bad:
           description: The bypass is not available
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.12]
         redundancy_lost:
           description: Redundancy is lost
           column: 1.3.6.1.4.1.534.1.7.2.1.2
-          count: 1.3.6.1.4.1.534.1.7.1.0
           has: [1.3.6.1.4.1.534.1.7.30]
     asset:
       class: ups

@@ -67,7 +67,6 @@ profiles:
         card_lost:
           description: The card has lost the UPS
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.20]
           voids: [1]
         part_bad:
@@ -78,37 +77,30 @@ profiles:
         switched_off:
           description: Off as requested
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.11, 1.3.6.1.2.1.33.1.6.3.12]
         mains_lost:
           description: On battery, input bad or awaiting power
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.2, 1.3.6.1.2.1.33.1.6.3.6, 1.3.6.1.2.1.33.1.6.3.21]
         overload:
           description: Overload
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.8]
         testing:
           description: A test is under way
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.24]
         battery_bad:
           description: The battery needs replacing
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.1]
         bypass_bad:
           description: The bypass is out of tolerance
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.10]
         shutting_down:
           description: A shutdown is pending or imminent
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.22, 1.3.6.1.2.1.33.1.6.3.23]
         load_2: {oid: 1.3.6.1.4.1.476.1.42.3.9.20.1.20.1.2.1.4224, valid_range: [0, 1000], invalid: 255, unit: "%"}
         load_3: {oid: 1.3.6.1.4.1.476.1.42.3.9.20.1.20.1.2.1.4225, valid_range: [0, 1000], invalid: 255, unit: "%"}

@@ -32,7 +32,6 @@ profiles:
         card_lost:
           description: The card has lost the UPS
           column: 1.3.6.1.2.1.33.1.6.2.1.2
-          count: 1.3.6.1.2.1.33.1.6.1.0
           has: [1.3.6.1.2.1.33.1.6.3.20]
           voids: [1]
     asset:
