@@ -1,5 +1,6 @@
 """`fieldrel probe` and `fieldrel test-rules`: trying a plant file out before trusting it."""
 
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated
@@ -23,7 +24,7 @@ def probe(
     config: Config = PLANT_FILE,
 ) -> None:
     """Read each source once, and show raw and decoded values. Exits with 1 unless every point has a value."""
-    from fieldrel.ingest import ProbeOptions
+    from fieldrel.ingest import LiveSource, ProbeOptions
     from fieldrel.plant.loading import load_plant
     from fieldrel.plant.units import parse_duration
     from fieldrel.service.admin import commissioning
@@ -32,7 +33,11 @@ def probe(
         listen_s = parse_duration(listen).total_seconds()
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--listen") from None
-    document = commissioning.probe(load_plant(config), sources or (), ProbeOptions(all_orders, browse, listen_s))
+    plant = load_plant(config)
+    for name, settings in plant.sources.items():
+        if isinstance(settings, LiveSource) and settings.caution and (not sources or name in sources):
+            print(plain(f"Warning: {name}: {settings.caution}"), file=sys.stderr, flush=True)
+    document = commissioning.probe(plant, sources or (), ProbeOptions(all_orders, browse, listen_s))
     show(document, as_json, _source_blocks)
     for name, source in document["sources"].items():
         if source["suggested"] and not as_json:  # not as a block, whose lines would be wrapped

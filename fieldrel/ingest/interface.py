@@ -184,6 +184,10 @@ class LiveSource(SourceSettings):
         assert isinstance(settings, LivePoint)
         return Conversion(settings, untyped=untyped, compared_with_text=point in self._compared_with_text)
 
+    def missing_library(self) -> str | None:
+        """What to install, where the connector needs an extra that is not there."""
+        return None
+
     def connector(self, name: str, site: str) -> Connector:
         """The connector of the source called `name`. `site` and `name` together identify it to a server."""
         raise NotImplementedError

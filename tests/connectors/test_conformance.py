@@ -11,7 +11,7 @@ from fieldrel_connectors.modbus.settings import ModbusSource
 from fieldrel_connectors.mqtt.settings import MqttSource
 from fieldrel_connectors.opcua.settings import OpcuaSource
 from fieldrel_connectors.sparkplug.settings import SparkplugSource
-from tests.support import bacnet, nut, snmp
+from tests.support import bacnet, iec104, nut, snmp
 from tests.support.collection import mqtt_packet_types
 from tests.support.modbus import modbus_server
 from tests.support.mqtt import mosquitto
@@ -143,6 +143,13 @@ class TestMqtt(ConnectorConformance):
     def device(self):
         with mosquitto() as broker:
             yield Publisher(broker)
+
+
+class TestIec104(ConnectorConformance):
+    @pytest.fixture
+    def device(self):
+        with iec104.c104_server(iec104.Rtu.POINTS) as server:
+            yield iec104.Rtu(server)
 
 
 class TestNut(ConnectorConformance):

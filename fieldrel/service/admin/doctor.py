@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from fieldrel import documents as doc
 from fieldrel.clock import SECOND_US
 from fieldrel.errors import FieldrelError, first_few
+from fieldrel.ingest import LiveSource
 from fieldrel.ingest.spool_file import ledger_in_use
 from fieldrel.ingest.writer import DAMAGE_SHOWN_US, stall
 from fieldrel.plant.loading import load_plant
@@ -45,6 +46,9 @@ def examine(config: Path) -> Iterator[doc.Check]:
             secret.reveal()
         except LookupError as error:
             yield doc.Check("problem", "secrets", str(error))
+    for name, source in plant.sources.items():
+        if isinstance(source, LiveSource) and (advice := source.missing_library()):
+            yield doc.Check("problem", f"source {name}", advice)
     yield _check_disk(data_folder(config), plant.storage.spool_cap)
     if (ledger := ledger_in_use(data_folder(config) / "spool")) and (stalled := stall(ledger.moved_s)):
         yield doc.Check("problem", "spool", stalled)
