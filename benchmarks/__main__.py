@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("spool", "mqtt", "modbus", "derive", "compression", "fleet", "imports", "rbd", "plant_load")
+NAMES = ("spool", "mqtt", "modbus", "snmp", "derive", "compression", "fleet", "imports", "rbd", "plant_load")
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

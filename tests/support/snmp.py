@@ -125,7 +125,7 @@ def replaying(folder, recordings):
     port = free_port()
     options = [f"--data-dir={data}", f"--cache-dir={folder}/cache", f"--agent-udpv4-endpoint=127.0.0.1:{port}"]
     env = {"SNMPSIM_ALLOW_ROOT": "true", "HOME": str(folder)}
-    with subprocess.Popen([command, *options, "--v2c-arch", "--logging-method=null"], env=env) as process:
+    with subprocess.Popen([command, *options, "--logging-method=null"], env=env) as process:
         try:
             wait_until(lambda: _answers(port, next(iter(recordings))), what="snmpsim")
             yield f"snmp://127.0.0.1:{port}"

@@ -128,9 +128,11 @@ def _apply(model: Model, answers: Answers, device: Device, source: str) -> None:
     device.charge_percent = charge if isinstance(charge, float) else None
 
     asset = _for_unit(model.asset, names, source)
-    # With a rule missing, another state would be taken for running.
-    if asset.keys() & RULE_KEYS and all(key in asset for key in ("running", "unexplained") if key in model.asset):
+    lost = model.asset.keys() - asset.keys()
+    if asset.keys() & RULE_KEYS and "unexplained" not in lost:  # without that, any state would pass for sound
         device.asset = asset
+        if "running" in lost:
+            device.notes.append("It does not say whether it runs, so its time on standby counts as running.")
         if "failed" not in asset or not any(map(answers.has, model.discover.faults or names)):
             device.notes.append(_NO_FAULTS)
     elif not model.discover.note:
