@@ -1,6 +1,7 @@
 """The demo's servers. Each lays out its values as the demo's plant file says that a source expects them."""
 
 import json
+import socket
 import struct
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
@@ -23,6 +24,21 @@ Show = Callable[[Mapping[str, Value] | None, int], Awaitable[None]]
 
 _READ_FUNCTION = {"coil": 1, "holding": 3, "input": 4}
 _TABLE_SIZE = 16
+# The plant file in a folder of an earlier release reads UPS-B from the gateway.
+_EARLIER_MQTT_POINTS = {
+    f"ups_b.{key}": {"topic": "demo/ups-b", "value": key, "time": "ts"} for key in ("status", "load")
+}
+
+
+def udp_socket(source: Source) -> socket.socket:
+    """Bound to the source's address, which it shares with nobody."""
+    url, bound = urlsplit(source["url"]), socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        bound.bind((url.hostname, url.port))
+    except OSError:
+        bound.close()
+        raise
+    return bound
 
 
 @asynccontextmanager
@@ -100,7 +116,7 @@ async def mqtt_device(source: Source) -> AsyncIterator[Show]:
 
     async def show(values: Mapping[str, Value] | None, time_us: int) -> None:
         payloads: dict[str, dict[str, Value]] = defaultdict(dict)
-        for name, point in source["points"].items():
+        for name, point in (source["points"] | _EARLIER_MQTT_POINTS).items():
             if values is not None:
                 payloads[point["topic"]] |= {point["time"]: iso(time_us), point["value"]: values[name]}
         for topic, payload in payloads.items():
@@ -111,6 +127,3 @@ async def mqtt_device(source: Source) -> AsyncIterator[Show]:
         yield show
     finally:
         await broker.shutdown()
-
-
-DEVICES = {"modbus": modbus_device, "opcua": opcua_device, "mqtt": mqtt_device}

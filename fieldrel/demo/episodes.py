@@ -17,7 +17,7 @@ UPS = ("UPS-A", "UPS-B")
 CHILLERS = ("CH-1", "CH-2", "CH-3")
 PUMPS = ("P-1", "P-2", "P-3")
 GENERATORS = ("GEN-1", "GEN-2", "GEN-3")
-FAULT_TARGETS = (*UPS, *CHILLERS, *PUMPS, *GENERATORS, "GRID", "RTU-1")
+FAULT_TARGETS = (*UPS, *CHILLERS, *PUMPS, *GENERATORS, "GRID", "RTU-1", "AHU-1")
 
 Kind = Literal["failed", "maintenance", "blip", "warning", "unheard"]
 

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import re
+import secrets
 import socket
 import tempfile
 from collections.abc import Iterator
@@ -15,12 +16,15 @@ from string import Template
 from fieldrel.clock import DAY_US, SECOND_US, iso
 from fieldrel.demo.episodes import LAST_SERVICE_DAYS_AGO, YEAR_US
 from fieldrel.errors import ConflictError, FieldrelError
+from fieldrel.plant.section import Secret
 from fieldrel.wall_clock import now_us
 
 FAULTS = "faults"
 _MARK = ".fieldrel-demo"
 _DEFAULT_SEED = 1
-_SCHEMES = {"bms": "tcp", "rtu": "tcp", "pump_plc": "opc.tcp", "ups_gateway": "mqtt"}
+_COMMUNITY = "snmp-community"
+_TCP_SCHEMES = {"bms": "tcp", "rtu": "tcp", "pump_plc": "opc.tcp", "ups_gateway": "mqtt"}
+_UDP_SCHEMES = {"ups_b_card": "snmp", "ahu_controller": "bacnet"}
 
 
 @dataclass
@@ -41,10 +45,20 @@ class DemoFolder:
     def save_notes(self) -> None:
         (self.path / _MARK).write_text(json.dumps(asdict(self.notes)), encoding="utf-8")
 
+    def community(self) -> str:
+        """Of the UPS's card. It is made up on first use, and kept in the file that the plant file names."""
+        path = self.path / _COMMUNITY
+        path.touch(mode=0o600)
+        if not path.stat().st_size:
+            path.write_text(secrets.token_hex(8) + "\n", encoding="utf-8")
+        try:
+            return Secret(file=path).reveal()
+        except LookupError as error:
+            raise FieldrelError(f"{error} Delete it, and the demo makes another.") from None
+
     def write_plant(self) -> str:
         """Gives the devices free ports, and returns the plant file as it ships. Edits on disk are kept."""
-        ports = free_ports(len(_SCHEMES))
-        urls = {name: f"{_SCHEMES[name]}://127.0.0.1:{port}" for name, port in zip(_SCHEMES, ports, strict=True)}
+        urls = _free_urls(_TCP_SCHEMES, socket.SOCK_STREAM) | _free_urls(_UDP_SCHEMES, socket.SOCK_DGRAM)
         end_us = self.notes.history_end_us
         shipped = Template(files(__package__).joinpath("plant.yaml").read_text(encoding="utf-8")).substitute(
             urls, year_ago=iso(end_us - YEAR_US), last_service=iso(end_us - LAST_SERVICE_DAYS_AGO * DAY_US)[:10]
@@ -60,9 +74,17 @@ class DemoFolder:
         return shipped
 
 
-def free_ports(count: int) -> list[int]:
+def free_ports(count: int, kind: socket.SocketKind = socket.SOCK_STREAM) -> list[int]:
     with ExitStack() as stack:
-        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
+        sockets = [stack.enter_context(socket.socket(type=kind)) for _ in range(count)]
+        for unbound in sockets:
+            unbound.bind(("127.0.0.1", 0))
+        return [bound.getsockname()[1] for bound in sockets]
+
+
+def _free_urls(schemes: dict[str, str], kind: socket.SocketKind) -> dict[str, str]:
+    ports = free_ports(len(schemes), kind)
+    return {name: f"{schemes[name]}://127.0.0.1:{port}" for name, port in zip(schemes, ports, strict=True)}
 
 
 @contextmanager

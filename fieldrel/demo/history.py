@@ -1,12 +1,12 @@
 """The past year as two CSV files, such as a site would export from its own systems."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from fieldrel.clock import DAY_US, HOUR_US, iso
 from fieldrel.demo.episodes import GENERATOR_TEST_US, WEEK_US, YEAR_US, Episode
-from fieldrel.demo.signals import STOP_TESTS_US, Value, readings
+from fieldrel.demo.signals import STOP_TESTS_US, Value, earlier_readings, readings
 from fieldrel.plant.assets import PHASES
 
 _ORDER_COLUMNS = (
@@ -14,13 +14,17 @@ _ORDER_COLUMNS = (
     *(f"{phase}_time" for phase in PHASES),
     *("description", "failure_mode", "cause", "action", "technician", "parts", "cost"),
 )
+# No figure rests on these, and their hourly readings would add a fifth to the import.
+_NOT_LOGGED = {"ahu1.outside_air", "ahu1.supply_air"}
 
 
-def write_samples(path: Path, episodes: Sequence[Episode], end_us: int) -> None:
+def write_samples(path: Path, episodes: Sequence[Episode], end_us: int, points: Collection[str]) -> None:
+    """`points` are those of the folder's plant file."""
+    logged = set(points) - _NOT_LOGGED
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(("time", "point", "value", "quality"))
-        writer.writerows(_sample_rows(episodes, end_us))
+        writer.writerows(row for row in _sample_rows(episodes, end_us) if row[1] in logged)
 
 
 def _sample_rows(episodes: Sequence[Episode], end_us: int) -> Iterator[tuple[str, str, Value, str]]:
@@ -41,7 +45,7 @@ def _sample_rows(episodes: Sequence[Episode], end_us: int) -> Iterator[tuple[str
             yield from ((moment, point, "", "bad") for point in before)
             before = {}
             continue
-        values = readings(troubles, time_us)
+        values = readings(troubles, time_us) | earlier_readings(troubles)
         for point, value in values.items():
             if isinstance(value, float) or value != before.get(point) or time_us % DAY_US == 0:
                 yield moment, point, value, "good"

@@ -37,6 +37,7 @@ def run_demo(listen: str | None, path: Path | None, seed: int | None, say: Calla
 
         configure_logs()
         sources = yaml.safe_load(folder.write_plant())["sources"]
+        sources["ups_b_card"]["community"] = folder.community()
         with Simulator(sources, folder.path / FAULTS) as simulator:
             if not folder.notes.imported:
                 say("Importing a simulated year of readings and work orders...")
@@ -62,8 +63,8 @@ def _import_history(folder: DemoFolder) -> None:
     history.mkdir(exist_ok=True)
     episodes = past_year(notes.seed, notes.history_end_us)
     write_work_orders(history / "work-orders.csv", episodes)
-    write_samples(history / "samples.csv", episodes, notes.history_end_us)
     with open_site(folder.config) as site:
+        write_samples(history / "samples.csv", episodes, notes.history_end_us, site.plant.points)
         # Orders first: a failure that is found with no order gets an empty one.
         import_files(site, "work-orders", [history / "work-orders.csv"], "demo")
         import_files(site, "samples", [history / "samples.csv"], "demo")

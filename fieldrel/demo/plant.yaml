@@ -52,7 +52,7 @@ sources:
       p1.stop_pressed: {node: "nsu=urn:fieldrel:demo;s=Pump1.EmergencyStop"}
       water.flow: {node: "nsu=urn:fieldrel:demo;s=Header.Flow", unit: m3/h, stale_after: 90m}
   ups_gateway:
-    description: UPS network cards
+    description: Gateway in front of UPS-A
     protocol: mqtt
     url: $ups_gateway
     stale_after: 25h
@@ -60,8 +60,43 @@ sources:
     points:
       ups_a.status: {topic: demo/ups-a, value: status, time: ts, deadband: 0}
       ups_a.load: {topic: demo/ups-a, value: load, time: ts, unit: "%", deadband: 0.2, stale_after: 90m}
-      ups_b.status: {topic: demo/ups-b, value: status, time: ts, deadband: 0}
-      ups_b.load: {topic: demo/ups-b, value: load, time: ts, unit: "%", deadband: 0.2, stale_after: 90m}
+  ups_b_card:
+    description: Network card of UPS-B, with the UPS-MIB of RFC 1628
+    protocol: snmp
+    url: $ups_b_card
+    community: {file: snmp-community}
+    every: 1s
+    timeout: 5s
+    stale_after: 25h
+    heartbeat: 1m
+    points:
+      ups_b.source: {oid: 1.3.6.1.2.1.33.1.4.1.0, deadband: 0, states: {2: NONE, 3: NORMAL, 4: BYPASS, 5: BATTERY}}
+      ups_b.fault:
+        description: The alarm table has a failed fuse or a general fault
+        column: 1.3.6.1.2.1.33.1.6.2.1.2
+        count: 1.3.6.1.2.1.33.1.6.1.0
+        has: [1.3.6.1.2.1.33.1.6.3.17, 1.3.6.1.2.1.33.1.6.3.18]
+        deadband: 0
+      ups_b.load: {column: 1.3.6.1.2.1.33.1.4.4.1.5, rows: max, unit: "%", deadband: 0, stale_after: 90m}
+      ups_b.charge: {oid: 1.3.6.1.2.1.33.1.2.4.0, unit: "%", deadband: 0}
+  ahu_controller:
+    description: Controller of the hall's fresh-air handler
+    protocol: bacnet
+    url: $ahu_controller
+    device: 101
+    every: 5s
+    timeout: 5s
+    cov: true
+    stale_after: 25h
+    heartbeat: 1m
+    points:
+      ahu1.fan_command: {object: "binary-value,1", deadband: 0, description: Supply fan command}
+      ahu1.fan_status: {object: "binary-input,1", deadband: 0, description: Supply fan status}
+      ahu1.fault: {object: "binary-input,2", deadband: 0, description: Unit fault}
+      ahu1.supply_air:
+        {object: "analog-input,1", unit: degC, deadband: 0, stale_after: 90m, description: Supply air temperature}
+      ahu1.outside_air:
+        {object: "analog-input,2", unit: degC, deadband: 0, stale_after: 90m, description: Outside air temperature}
 
 classes:
   ups:
@@ -73,6 +108,8 @@ classes:
   pump:
     design: {failure_rate: 1/y, mttr: 6h}
     targets: {mtbf: 1500h, mttr: 24h}
+  air-handler:
+    design: {failure_rate: 0.5/y, mttr: 4h}
   generator:
     design: {failure_rate: 0.6/y, mttr: 12h}
     targets: {availability: 99.5%}
@@ -87,7 +124,7 @@ classes:
 
 assets:
   UPS-A: {class: ups, failed: ups_a.status == "FAULT", maintenance: ups_a.status == "BYPASS", confirm_after: 2s}
-  UPS-B: {class: ups, failed: ups_b.status == "FAULT", maintenance: ups_b.status == "BYPASS", confirm_after: 2s}
+  UPS-B: {class: ups, failed: ups_b.fault, maintenance: ups_b.source == "BYPASS", confirm_after: 2s}
   GRID: {class: grid, description: The utility's feeder, failed: not grid.present, confirm_after: 2s}
   # A generator is on standby but for its weekly test and a loss of the mains. Each of those is a demand to start.
   GEN-1:
@@ -129,6 +166,12 @@ assets:
   P-1: {class: pump, failed: p1.state == 4, maintenance: p1.state == 9, running: p1.state == 1}
   P-2: {class: pump, failed: p2.state == 4, maintenance: p2.state == 9, running: p2.state == 1}
   P-3: {class: pump, failed: p3.state == 4, maintenance: p3.state == 9, running: p3.state == 1}
+  AHU-1:
+    class: air-handler
+    description: Fresh air for the hall. The cooling does not depend on it.
+    failed: ahu1.fault or (ahu1.fan_command and not ahu1.fan_status)
+    running: ahu1.fan_status
+    confirm_after: 5s
   RTU-1:
     class: rtu
     description: Its silence is its failure. It has been watched since the demo began.
@@ -142,7 +185,7 @@ assets:
 
 alarms:
   UPS-A fault: {when: ups_a.status == "FAULT", severity: critical, asset: UPS-A, message: Path A has no power}
-  UPS-B fault: {when: ups_b.status == "FAULT", severity: critical, asset: UPS-B, message: Path B has no power}
+  UPS-B fault: {when: ups_b.fault, severity: critical, asset: UPS-B, message: Path B has no power}
   Mains lost: {when: not grid.present, severity: critical, asset: GRID, message: The site is on its generators}
   CH-1 high pressure: {when: "bit(ch1.alarms, 1)", asset: CH-1, message: Condenser pressure is high}
   CH-2 high pressure: {when: "bit(ch2.alarms, 1)", asset: CH-2, message: Condenser pressure is high}

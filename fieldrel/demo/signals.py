@@ -12,11 +12,14 @@ STOP_TESTS_US = tuple((at_us, at_us + 2 * MINUTE_US) for at_us in (10 * HOUR_US,
 With only one, a test that fell in a network outage or a pump's repair would leave the next one overdue.
 """
 
+UPS_KW = 600
+
 _TROPICAL_YEAR_US = 365.2425 * DAY_US
 _WARMEST_US = 205 * DAY_US + 14 * HOUR_US  # an afternoon in late July
 _CHILLER_BITS = {"maintenance": 0b0001, "warning": 0b0010, "failed": 0b1000, "blip": 0b1000}
 _PUMP_CODES = {"failed": 4, "maintenance": 9}
-_UPS_KW = 600
+_UPS_STATUSES = {"failed": "FAULT", "maintenance": "BYPASS"}
+_UPS_SOURCES = {"failed": "NONE", "maintenance": "BYPASS"}
 _DUTY_UNITS = 2
 
 Value = float | str
@@ -47,6 +50,8 @@ def readings(troubles: Mapping[str, Kind], time_us: int) -> dict[str, Value]:
     mains = troubles.get("GRID") != "failed"
     generating = not mains or GENERATOR_TEST_US[0] <= time_us % WEEK_US < GENERATOR_TEST_US[1]
     stop_tested = any(start_us <= time_us % (3 * WEEK_US) < end_us for start_us, end_us in STOP_TESTS_US)
+    fan_turns = troubles.get("AHU-1") != "failed"
+    outside = 16 + 13 * heat
 
     values: dict[str, Value] = {
         "grid.present": int(mains),
@@ -59,6 +64,15 @@ def readings(troubles: Mapping[str, Kind], time_us: int) -> dict[str, Value]:
         "hall.humidity": round(43 - 3 * season + 6 * _wander(time_us, 6) - 11 * shortfall, 1),
         "fuel.level": round(95 - 35 * (time_us % (13 * WEEK_US)) / (13 * WEEK_US), 1),
         "p1.stop_pressed": int("P-1" not in pumps and stop_tested),
+        "ups_a.status": _UPS_STATUSES.get(troubles.get("UPS-A", ""), "ONLINE"),
+        "ups_b.source": _UPS_SOURCES.get(troubles.get("UPS-B", ""), "NORMAL"),
+        "ups_b.fault": int(troubles.get("UPS-B") == "failed"),
+        "ups_b.charge": 100,
+        "ahu1.fan_command": 1,
+        "ahu1.fan_status": int(fan_turns),
+        "ahu1.fault": int(not fan_turns),
+        "ahu1.outside_air": round(outside, 1),
+        "ahu1.supply_air": round(20 + 0.4 * _wander(time_us, 7) if fan_turns else (20 + outside) / 2, 1),
     }
     for number, (chiller, pump, generator) in enumerate(zip(CHILLERS, PUMPS, GENERATORS, strict=True), start=1):
         values[f"ch{number}.running"] = int(chiller in chillers)
@@ -69,6 +83,10 @@ def readings(troubles: Mapping[str, Kind], time_us: int) -> dict[str, Value]:
     paths = [ups for ups in UPS if troubles.get(ups) != "failed"]
     for ups in UPS:
         name = ups.lower().replace("-", "_")
-        values[f"{name}.status"] = {"failed": "FAULT", "maintenance": "BYPASS"}.get(troubles.get(ups, ""), "ONLINE")
-        values[f"{name}.load"] = round(100 * hall_kw / len(paths) / _UPS_KW, 1) if ups in paths else 0.0
+        values[f"{name}.load"] = round(100 * hall_kw / len(paths) / UPS_KW, 1) if ups in paths else 0.0
     return values
+
+
+def earlier_readings(troubles: Mapping[str, Kind]) -> dict[str, Value]:
+    """The points that only an earlier release's plant file has, which its folder keeps."""
+    return {"ups_b.status": _UPS_STATUSES.get(troubles.get("UPS-B", ""), "ONLINE")}

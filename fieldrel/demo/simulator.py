@@ -9,14 +9,23 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from fieldrel.demo.devices import DEVICES, Show, Source
+from fieldrel.demo.air_handler import air_handler
+from fieldrel.demo.devices import Show, Source, modbus_device, mqtt_device, opcua_device
 from fieldrel.demo.episodes import FAULT_TARGETS, Episode, Kind, script
-from fieldrel.demo.signals import readings
+from fieldrel.demo.signals import earlier_readings, readings
+from fieldrel.demo.ups_card import ups_card
 from fieldrel.errors import FieldrelError
 from fieldrel.wall_clock import now_us
 
 log = logging.getLogger(__name__)
 
+_DEVICES = {
+    "modbus": modbus_device,
+    "opcua": opcua_device,
+    "mqtt": mqtt_device,
+    "snmp": ups_card,
+    "bacnet": air_handler,
+}
 _STEP_S = 1.0
 _LONGEST_STOP_S = 10
 
@@ -52,7 +61,7 @@ class Simulator:
         try:
             async with AsyncExitStack() as stack:
                 devices = {
-                    name: await stack.enter_async_context(DEVICES[source["protocol"]](source))
+                    name: await stack.enter_async_context(_DEVICES[source["protocol"]](source))
                     for name, source in self._sources.items()
                 }
                 await self._step(devices)
@@ -72,7 +81,7 @@ class Simulator:
             log.info("Simulated: %s %s.", asset, "fails" if asset in failed else "is repaired")
         self._failed = failed
         troubles: dict[str, Kind] = dict.fromkeys(failed, "failed")
-        values = readings(troubles, time_us)
+        values = readings(troubles, time_us) | earlier_readings(troubles)
         for name, show in devices.items():
             await show(None if name == "rtu" and "RTU-1" in failed else values, time_us)
 
