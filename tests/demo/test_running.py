@@ -72,7 +72,7 @@ def test_the_demo_from_start_to_stop(tmp_path):
             assert (now["state"], now["redundancy"], now["summary"]) == ("up", 0, "No redundancy left")
             assert "UPS-B" in now["single_failures"]
 
-            over_each_protocol = ("UPS-B", "CH-2", "P-3", "RTU-1")
+            over_each_protocol = ("UPS-B", "CH-2", "P-3", "RTU-1", "AHU-1")
             for asset in over_each_protocol:
                 demo.fail(asset)
             wait_until(lambda: all(is_down(demo, asset) for asset in over_each_protocol) and not is_down(demo, "UPS-A"))

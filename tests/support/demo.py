@@ -33,7 +33,7 @@ class Demo(Service):
         return self.up() and all(source["healthy"] for source in self.get("/api/v1/sources")["items"])
 
     def fail(self, asset):
-        """Any of UPS-A, UPS-B, CH-1 to 3, P-1 to 3, GEN-1 to 3, GRID and RTU-1. Its device shows it within a second."""
+        """Any asset but RTU-2 to RTU-5. Its device shows it within a second."""
         self._faults.mkdir(exist_ok=True)
         (self._faults / asset).touch()
 
