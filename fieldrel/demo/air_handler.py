@@ -12,7 +12,8 @@ from bacpypes3.local.binary import BinaryInputObject, BinaryValueObject
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.pdu import IPv4Address
 
-from fieldrel.demo.devices import Show, Source, udp_socket
+from fieldrel.demo.devices import Show, udp_socket
+from fieldrel.demo.folder import Source
 from fieldrel.demo.signals import Value
 
 _KINDS = {"analog-input": AnalogInputObject, "binary-input": BinaryInputObject, "binary-value": BinaryValueObject}

@@ -15,10 +15,9 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from fieldrel.clock import from_us, iso
+from fieldrel.demo.folder import Source
 from fieldrel.demo.signals import Value
 
-Source = Mapping[str, Any]
-"""A source's part of the plant file, as plain YAML."""
 Show = Callable[[Mapping[str, Value] | None, int], Awaitable[None]]
 """Makes a device show these values from this time on. With None it is dead, and answers nobody."""
 

@@ -6,18 +6,24 @@ import re
 import secrets
 import socket
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Any
+
+import yaml
 
 from fieldrel.clock import DAY_US, SECOND_US, iso
 from fieldrel.demo.episodes import LAST_SERVICE_DAYS_AGO, YEAR_US
 from fieldrel.errors import ConflictError, FieldrelError
 from fieldrel.plant.section import Secret
 from fieldrel.wall_clock import now_us
+
+Source = Mapping[str, Any]
+"""A source's part of the plant file, as plain YAML."""
 
 FAULTS = "faults"
 _MARK = ".fieldrel-demo"
@@ -44,6 +50,11 @@ class DemoFolder:
 
     def save_notes(self) -> None:
         (self.path / _MARK).write_text(json.dumps(asdict(self.notes)), encoding="utf-8")
+
+    def devices(self) -> dict[str, Source]:
+        """Writes the plant file, and gives the sources that it ships with. The card's has the community itself."""
+        sources: dict[str, Source] = yaml.safe_load(self.write_plant())["sources"]
+        return sources | {"ups_b_card": {**sources["ups_b_card"], "community": self.community()}}
 
     def community(self) -> str:
         """Of the UPS's card. It is made up on first use, and kept in the file that the plant file names."""

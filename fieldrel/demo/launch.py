@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import yaml
-
 from fieldrel.demo.episodes import past_year
 from fieldrel.demo.folder import FAULTS, DemoFolder, demo_folder, free_ports
 from fieldrel.demo.history import write_samples, write_work_orders
@@ -36,9 +34,7 @@ def run_demo(listen: str | None, path: Path | None, seed: int | None, say: Calla
         from fieldrel.demo.simulator import Simulator
 
         configure_logs()
-        sources = yaml.safe_load(folder.write_plant())["sources"]
-        sources["ups_b_card"]["community"] = folder.community()
-        with Simulator(sources, folder.path / FAULTS) as simulator:
+        with Simulator(folder.devices(), folder.path / FAULTS) as simulator:
             if not folder.notes.imported:
                 say("Importing a simulated year of readings and work orders...")
                 _import_history(folder)

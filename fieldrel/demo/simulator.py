@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Self
 
 from fieldrel.demo.air_handler import air_handler
-from fieldrel.demo.devices import Show, Source, modbus_device, mqtt_device, opcua_device
+from fieldrel.demo.devices import Show, modbus_device, mqtt_device, opcua_device
 from fieldrel.demo.episodes import FAULT_TARGETS, Episode, Kind, script
+from fieldrel.demo.folder import Source
 from fieldrel.demo.signals import earlier_readings, readings
 from fieldrel.demo.ups_card import ups_card
 from fieldrel.errors import FieldrelError

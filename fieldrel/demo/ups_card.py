@@ -14,7 +14,8 @@ from pysnmp.proto.api import v2c
 from pysnmp.proto.rfc1902 import Integer, ObjectIdentifier, OctetString, TimeTicks
 from pysnmp.proto.rfc1905 import endOfMibView, noSuchObject
 
-from fieldrel.demo.devices import Show, Source, udp_socket
+from fieldrel.demo.devices import Show, udp_socket
+from fieldrel.demo.folder import Source
 from fieldrel.demo.signals import UPS_KW, Value
 
 Oid = tuple[int, ...]
