@@ -11,15 +11,22 @@ from bacpypes3.local.analog import AnalogInputObject
 from bacpypes3.local.binary import BinaryInputObject, BinaryValueObject
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.pdu import IPv4Address
+from bacpypes3.primitivedata import ObjectIdentifier
 
 from fieldrel.demo.devices import Show, udp_socket
 from fieldrel.demo.folder import Source
 from fieldrel.demo.signals import Value
 
+_WHOEVER_YOU_ARE = ObjectIdentifier("device,4194303")
 _KINDS = {"analog-input": AnalogInputObject, "binary-input": BinaryInputObject, "binary-value": BinaryValueObject}
 
 
-class _ReadOnly(Application):  # type: ignore[misc]
+class _Controller(Application):  # type: ignore[misc]
+    async def do_ReadPropertyRequest(self, request: Any) -> None:
+        if request.objectIdentifier == _WHOEVER_YOU_ARE:  # bacpypes3's own test for this is never true
+            request.objectIdentifier = self.device_object.objectIdentifier
+        await super().do_ReadPropertyRequest(request)
+
     async def do_WritePropertyRequest(self, _request: Any) -> None:
         raise ExecutionError("property", "writeAccessDenied")
 
@@ -49,7 +56,7 @@ async def air_handler(source: Source) -> AsyncIterator[Show]:
         description=source["description"],
     )
     objects = {name: _object(point) for name, point in source["points"].items()}
-    application = _ReadOnly.from_object_list([device, *objects.values()])
+    application = _Controller.from_object_list([device, *objects.values()])
 
     async def show(values: Mapping[str, Value] | None, _time_us: int) -> None:
         for name, own in objects.items():

@@ -108,7 +108,7 @@ classes:
   pump:
     design: {failure_rate: 1/y, mttr: 6h}
     targets: {mtbf: 1500h, mttr: 24h}
-  air-handler:
+  ahu:
     design: {failure_rate: 0.5/y, mttr: 4h}
   generator:
     design: {failure_rate: 0.6/y, mttr: 12h}
@@ -167,7 +167,7 @@ assets:
   P-2: {class: pump, failed: p2.state == 4, maintenance: p2.state == 9, running: p2.state == 1}
   P-3: {class: pump, failed: p3.state == 4, maintenance: p3.state == 9, running: p3.state == 1}
   AHU-1:
-    class: air-handler
+    class: ahu
     description: Fresh air for the hall. The cooling does not depend on it.
     failed: ahu1.fault or (ahu1.fan_command and not ahu1.fan_status)
     running: ahu1.fan_status

@@ -35,7 +35,7 @@ sources:
 @contextmanager
 def simulating(path, source, failed=()):
     with demo_folder(path / "demo", None) as folder:
-        (folder.path / FAULTS).mkdir()
+        (folder.path / FAULTS).mkdir(exist_ok=True)
         for asset in failed:
             (folder.path / FAULTS / asset).touch()
         with Simulator({source: folder.devices()[source]}, folder.path / FAULTS) as simulator:
@@ -100,6 +100,17 @@ def test_a_failed_air_handler_is_told_to_run_and_does_not(tmp_path):
         values = probed(folder, "ahu_controller")
     assert [values[f"ahu1.{point}"] for point in ("fan_command", "fan_status", "fault")] == [1, 0, 1]
     assert all(-5 < values[f"ahu1.{point}"] < 35 for point in ("supply_air", "outside_air"))
+
+
+def test_discover_needs_only_the_address_and_the_community(tmp_path, cli, monkeypatch):
+    with simulating(tmp_path, "ups_b_card") as folder:
+        monkeypatch.setenv("FIELDREL_SNMP_COMMUNITY", (folder.path / "snmp-community").read_text().strip())
+        (ups,) = json.loads(cli("discover", folder.notes.urls["ups_b_card"], "--json").out)["devices"]
+    assert (ups["kind"], ups["state"], ups["charge_percent"], ups["alarms"]) == ("ups", "running", 100, [])
+    with simulating(tmp_path, "ahu_controller") as folder:
+        outcome = cli("discover", folder.notes.urls["ahu_controller"])
+    assert outcome.code == 0, outcome.err
+    assert "supply_fan_status" in outcome.out
 
 
 def test_a_folder_of_an_earlier_release_still_reads_ups_b_from_the_gateway(tmp_path):
