@@ -14,11 +14,10 @@ from fieldrel.demo.history import write_samples
 from fieldrel.demo.simulator import Simulator
 from fieldrel.ingest import ProbeOptions
 from fieldrel.plant.loading import load_plant
-from tests.support.processes import PEERS
+from tests.support.snmp import AGENTS
 
 pytestmark = pytest.mark.slow
 
-AGENTS = PEERS / "agents"
 UPS = ".1.3.6.1.2.1.33.1"
 EARLIER_PLANT = """
 site: {name: Demo data centre, simulated: true}
