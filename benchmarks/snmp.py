@@ -1,6 +1,6 @@
 """200 UPS polled over SNMP every 5 s by `fieldrel run`, alone and beside 20 that are dead. It needs Linux.
 
-One Net-SNMP agent answers on a port for each unit. The points and rules are those that `discover` writes for it, but
+Net-SNMP agents answer on a port for each unit. The points and rules are those that `discover` writes for them, but
 every reading is stored. Processor time is that of the whole fieldrel process.
 
 python -m benchmarks.snmp [SECONDS]
@@ -25,7 +25,7 @@ from fieldrel.store.embedded import EmbeddedServer
 from tests.support.processes import free_port, running
 from tests.support.snmp import SECRETS, UPS, snmpd
 
-UNITS, DEAD, EVERY_S, WARM_UP_S = 200, 20, 5, 20
+UNITS, AGENTS, DEAD, EVERY_S, WARM_UP_S = 200, 5, 20, 5, 20
 OBJECTS = {"2.1.0": 2, "2.3.0": 45, "2.4.0": 100, "4.1.0": 3, "6.1.0": 0, "7.3.0": 1}
 OBJECTS |= {f"4.4.1.5.{phase}": 20 + phase for phase in (1, 2, 3)}
 WAYS = {
@@ -35,11 +35,11 @@ WAYS = {
 
 
 def plant_text(url, ports):
-    unit = discover(Address.of(url), "UNIT")["text"].replace("every: 3s", f"every: {EVERY_S}s")
+    unit = discover(Address.of(url), "NAMELESS")["text"].replace("every: 3s", f"every: {EVERY_S}s")
     unit = re.sub(r" +deadband: 0\n", "", unit)
     plant = {"site": {"name": "Load"}}
     for number, port in enumerate(ports):
-        text = re.sub(r"127\.0\.0\.1:\d+", f"127.0.0.1:{port}", unit.replace("UNIT", f"U{number}"))
+        text = re.sub(r"127\.0\.0\.1:\d+", f"127.0.0.1:{port}", unit.replace("NAMELESS", f"U{number}"))
         for section, entries in yaml.load(text, yaml.CBaseLoader).items():
             plant.setdefault(section, {}).update(entries)
     return yaml.safe_dump(plant)
@@ -65,8 +65,12 @@ def measure(way, dead, seconds):
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         server = stack.enter_context(EmbeddedServer(folder / "database"))
         objects = "\n".join(f"override .{UPS}.{oid} integer {value}" for oid, value in OBJECTS.items())
-        agent = stack.enter_context(snmpd(folder, {}, ports=UNITS, settings=objects))
-        ports = [*(free_port() for _ in range(dead)), *agent.ports]
+        ports = [free_port() for _ in range(dead)]
+        for _ in range(AGENTS):
+            agent = stack.enter_context(
+                snmpd(tempfile.mkdtemp(dir=folder), {}, ports=UNITS // AGENTS, settings=objects)
+            )
+            ports += agent.ports
         (folder / "plant.yaml").write_text(plant_text(WAYS[way].format(agent.port), ports))
         env = {"FIELDREL_DATABASE_URL": server.url, "FIELDREL_DATA_DIR": str(folder / "data")}
         with running(folder / "plant.yaml", env=env) as service:

@@ -39,7 +39,19 @@ def _entry(key: str, value: object, depth: int) -> str:
 
 
 def _block(name: str, keys: Mapping[str, object], depth: int) -> list[str]:
-    return [_entry(name, None, depth), *(_entry(key, value, depth + 1) for key, value in keys.items())]
+    return [
+        _entry(name, None, depth),
+        *(line for key, value in keys.items() for line in _folded(key, value, depth + 1)),
+    ]
+
+
+def _folded(key: str, value: object, depth: int) -> list[str]:
+    """A long rule goes on several lines, which YAML joins with a space."""
+    line, indent = _entry(key, value, depth), "  " * (depth + 1)
+    if len(line) <= _WIDTH or not isinstance(value, str) or value != _one_line(value):
+        return [line]
+    lines = textwrap.wrap(value, _WIDTH - len(indent) - 2, break_long_words=False, break_on_hyphens=False)
+    return [f"{_entry(key, None, depth)} >-", *(indent + part for part in lines)]
 
 
 def _switched_off(lines: Iterable[str], depth: int) -> list[str]:
@@ -109,4 +121,4 @@ def _other_reading(asset: Keys) -> Iterator[str]:
             2,
         )
         rule = " or ".join(str(asset[key]) for key in ("failed", "unexplained") if key in asset)
-        yield from _switched_off([_entry("failed", rule, 2)], 2)
+        yield from _switched_off(_folded("failed", rule, 2), 2)

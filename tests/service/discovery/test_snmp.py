@@ -202,11 +202,8 @@ def test_discover_include_and_run_bring_a_ups_to_the_overview(url, cli, monkeypa
     (tmp_path / "plant.yaml").write_text("\n".join(re.findall(r"(?:site|include): .*", advice)))
     with running(tmp_path / "plant.yaml") as service:
         wait_until(lambda: "mains lost" in httpx.get(service.url).text)
-        wait_until(
-            lambda: (
-                [asset["hours"]["running"] > 0 for asset in service.get("/api/v1/metrics")["assets"].values()] == [True]
-            )
-        )
+        (name,) = service.get("/api/v1/metrics")["assets"]
+        wait_until(lambda: service.get("/api/v1/metrics")["assets"][name]["hours"]["running"] > 0)
 
 
 # From the recordings' README: the kind, the state, the load of the most loaded phase, and the charge.
