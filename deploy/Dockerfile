@@ -3,7 +3,7 @@ WORKDIR /source
 COPY pyproject.toml hatch_build.py README.md ./
 COPY fieldrel fieldrel
 COPY connectors connectors
-RUN python -m venv /opt/fieldrel && /opt/fieldrel/bin/pip install --no-cache-dir ".[demo]"
+RUN python -m venv /opt/fieldrel && /opt/fieldrel/bin/pip install --no-cache-dir ".[demo,iec104]"
 
 FROM python:3.12.10-slim-bookworm
 RUN useradd --uid 10001 --no-log-init --create-home --home-dir /data fieldrel

@@ -11,7 +11,9 @@ INFOS = {
     "DP": lambda value, **more: c104.DoubleInfo(getattr(c104.Double, value), **more),
     "ST": lambda value, **more: c104.StepInfo(c104.Int7(value), False, **more),
     "BO": lambda value, **more: c104.BinaryInfo(c104.Byte32(value), **more),
-    "IT": lambda value, quality, **more: c104.BinaryCounterInfo(value, c104.UInt5(1), **more),
+    "IT": lambda value, quality, **more: c104.BinaryCounterInfo(
+        value, c104.UInt5(1), c104.BinaryCounterQuality(), **more
+    ),
     **dict.fromkeys(["NA", "TD"], lambda value, **more: c104.NormalizedInfo(c104.NormalizedFloat(value), **more)),
     **dict.fromkeys(["NB", "TE"], lambda value, **more: c104.ScaledInfo(c104.Int16(value), **more)),
     **dict.fromkeys(["NC", "TF"], lambda value, **more: c104.ShortInfo(float(value), **more)),

@@ -4,6 +4,8 @@ An RTU does not say whether its queue overflowed, or who else has taken from it.
 first queued event and after its last. A queue keeps its order, so a switch is known from one change to the next.
 """
 
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -25,6 +27,10 @@ class Event(NamedTuple):
     received_us: int
     """No other sample of the point has this time, but for the one that put it in doubt."""
 
+    @property
+    def lag_us(self) -> int:
+        return self.received_us - self.tag_us
+
 
 @dataclass
 class Late:
@@ -35,7 +41,8 @@ class Late:
     """What held when the first came."""
     events: list[Event] = field(default_factory=list)
     doubts_us: list[int] = field(default_factory=list)
-    was_live: bool = False
+    live: Event | None = None
+    """The one that turned out to be news, if any."""
 
 
 class Placing:
@@ -47,8 +54,20 @@ class Placing:
         self.on_arrival: list[Sample] = []
         self.queued = self.unplaced = 0
         self._clock, self._every_us = clock, every_us
+        self._holding: defaultdict[str, list[tuple[Sample, int]]] = defaultdict(list)
+        """Each event in a gap, and until when it holds."""
         for late in burst:
             self._place(late)
+
+    def in_place_of(self, earlier: "Placing") -> Iterator[Sample]:
+        """A stored sample cannot be removed, so each is given what holds at its time in this placing."""
+        for point, time_us, *_ in earlier.history:
+            holding = self._holding[point]
+            place = bisect_right(holding, time_us, key=lambda held: held[0].time_us)
+            if place and time_us < holding[place - 1][1]:
+                yield holding[place - 1][0]._replace(time_us=time_us)
+            else:
+                yield Sample(point, time_us, None, False, "taken back: the device's clock was wrong")
 
     def _place(self, late: Late) -> None:
         track = late.track
@@ -56,19 +75,19 @@ class Placing:
         for event in late.events:
             sample = self._clock.past(track.name, event.reading, event.tag_us, event.received_us)
             gap = _gap_of(track, sample.time_us, late.events[-1].received_us) if sample else None
-            if sample and gap and not late.was_live:
+            if sample and gap and event is not late.live:
                 samples = in_gaps.setdefault(gap, [])
                 earliest_us = gap.start_us + 1
                 if samples and samples[-1].time_us - sample.time_us < SECOND_US:  # one tag for several changes
                     earliest_us = samples[-1].time_us + 1
                 samples.append(sample._replace(time_us=max(sample.time_us, earliest_us)))
                 self.queued += 1
-            elif late.was_live or (sample and _was_watched(track, sample.time_us, event.received_us)):
+            elif event is late.live or (sample and _was_watched(track, sample.time_us, event.received_us)):
                 live = self._clock.live(track.name, event.reading, event.tag_us, event.received_us)
                 self.on_arrival.append(live._replace(time_us=event.received_us, received_us=None))
             else:
                 self.unplaced += 1
-        for gap, samples in in_gaps.items():
+        for gap, samples in sorted(in_gaps.items()):
             samples.sort(key=lambda sample: sample.time_us)
             for sample, following in zip_longest(samples, samples[1:]):
                 self.history += self._held(track, sample, following, gap)
@@ -80,11 +99,13 @@ class Placing:
             step_us = span_us(track.hold) * 9 // 10 if track.hold else end_us - sample.time_us + 1
             times_us = range(sample.time_us + step_us, end_us, step_us)
             if sample.good and len(self.history) + len(times_us) <= _MOST_RESTATED:
+                self._holding[track.name].append((sample, end_us))
                 yield from (sample._replace(time_us=time_us) for time_us in times_us)
                 return
         last_us = sample.time_us + self._every_us
         if not following:  # the gap may be open still
             last_us = min(last_us, end_us - 1)
+        self._holding[track.name].append((sample, min(last_us, end_us)))
         if sample.good and sample.time_us < last_us < end_us:
             reason = "the queued events may not be complete"
             yield Sample(track.name, last_us, None, False, reason, sample.received_us)

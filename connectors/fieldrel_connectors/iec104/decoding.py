@@ -11,7 +11,7 @@ from fieldrel.ingest import SECOND_US, Conversion, Reading, from_float32, to_us
 # Types
 RESTARTED, INTERROGATION = 70, 100
 # Causes
-SPONTANEOUS, ACTIVATION, CONFIRMATION, TERMINATION, UNKNOWN_STATION = 3, 6, 7, 10, 46
+PERIODIC, SPONTANEOUS, ACTIVATION, CONFIRMATION, TERMINATION, UNKNOWN_STATION = 1, 3, 6, 7, 10, 46
 STATION_INTERROGATION = 20
 # Background scan, on request, and the interrogations. Older c104 servers answer with 37, which is meant for counters.
 _PRESENT_CAUSES = (2, 5, *range(STATION_INTERROGATION, 42))

@@ -5,11 +5,11 @@ contradicts that, the point is in doubt until an interrogation answers. It is pl
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from fieldrel.ingest import SECOND_US, DeviceClock, Reading, Sample, Sink, notes_of, span_us
 from fieldrel_connectors.iec104.backlog import TOLERANCE_US, Event, Late, Placing
-from fieldrel_connectors.iec104.decoding import COUNTER, SPONTANEOUS, SWITCHES, Item, Message, read_tag
+from fieldrel_connectors.iec104.decoding import COUNTER, PERIODIC, SPONTANEOUS, SWITCHES, Item, Message, read_tag
 from fieldrel_connectors.iec104.interrogation import Interrogation
 from fieldrel_connectors.iec104.settings import Iec104Source
 from fieldrel_connectors.iec104.track import Track
@@ -36,6 +36,8 @@ class Station:
         self._note = f"clock error of station {number} in {source.zone}"
         if source.clock == "checked":
             self._clock.error_us = notes_of(sink).get(self._note, 0)
+        self._is_clock_sure = self._note in notes_of(sink)
+        """Whether its error has been measured, and was as expected."""
         self._connected_us = 0
         self._restarted = False
         self._burst: dict[str, Late] = {}
@@ -50,6 +52,7 @@ class Station:
     def connected(self, time_us: int) -> None:
         self.interrogation = Interrogation(self._source)
         self._connected_us, self._restarted, self._anchor = time_us, False, None
+        self._restated_us.clear()
         for track in self._tracks:  # another collector, or an earlier run, may have had it
             if (good_us := self.sink.last_good_us(track.name)) and good_us > track.last_us:
                 track.unknown_since_us = good_us + 1
@@ -65,7 +68,10 @@ class Station:
 
     def _samples(self, track: Track, message: Message, item: Item, received_us: int) -> list[Sample]:
         reading = item.reading(track.conversion)
-        if message.is_answer and (item.kind is not COUNTER or not item.tag):
+        # A periodic report may carry the time of the last change, over and over.
+        is_restated = message.cause == PERIODIC and item.tag == track.last_tag
+        track.last_tag = item.tag
+        if is_restated or (message.is_answer and (item.kind is not COUNTER or not item.tag)):
             return [self._answered(track, reading, received_us)]
         tag_us, remark = read_tag(item.tag, self._source.zone, received_us)
         if remark:
@@ -79,7 +85,8 @@ class Station:
             self.sink.count("repeated_readings")
             return self._doubt(track, reading, received_us)
         elif self._is_live(track, Event(tag_us, reading, received_us)):
-            if not remark:  # a substituted time is that of another clock
+            # A substituted time is that of another clock, and a counter's is when it was frozen.
+            if not remark and item.kind is not COUNTER:
                 self._compare(tag_us, received_us)
             sample = self._clock.live(track.name, reading, tag_us, received_us)
             reading, time_us = Reading(sample.value, sample.note), min(sample.time_us, received_us)
@@ -117,13 +124,13 @@ class Station:
         return False
 
     def _is_live(self, track: Track, event: Event) -> bool:
-        lag_us, error_us = event.received_us - event.tag_us, self._clock.error_us
+        lag_us, error_us = event.lag_us, self._clock.error_us
         since_us = track.known_since_us or self._connected_us
         if any(abs(lag_us + by_us) <= TOLERANCE_US and event.tag_us - by_us >= since_us for by_us in (0, error_us)):
             return True
         # Queued events catch up with our clock, while a wrong clock keeps its distance.
         anchor = self._anchor
-        if anchor and abs(lag_us - (anchor.received_us - anchor.tag_us)) <= _JITTER_US:
+        if anchor and abs(lag_us - anchor.lag_us) <= _JITTER_US:
             return event.received_us - anchor.received_us >= _QUIET_US
         self._anchor = event
         return False
@@ -153,6 +160,8 @@ class Station:
 
     def settle(self) -> None:
         burst, self._burst, self._burst_size = list(self._burst.values()), {}, 0
+        lags_us = [event.lag_us for late in burst for event in late.events]
+        is_queue = bool(burst) and max(lags_us) - min(lags_us) > TOLERANCE_US
         for late in burst:
             before, last, track = late.before, late.events[-1], late.track
             if not (before and track.present):
@@ -160,8 +169,9 @@ class Station:
             if before.value == track.present.value:
                 self.sink.put([Sample(track.name, time_us, before.value, True) for time_us in late.doubts_us])
             elif last.reading.value == track.present.value and last.received_us > _last_change_us(track):
-                late.was_live = True  # the value did change between two interrogations, so the event was news
-                self._compare(last.tag_us, last.received_us)
+                late.live = last  # the value did change between two interrogations
+                if not is_queue:  # waiting behind a queue makes an event late with a good clock
+                    self._compare(last.tag_us, last.received_us)
         placing = self._place(burst, self._restarted)
         for _ in range(placing.queued):
             self.sink.count("late_readings")
@@ -171,12 +181,12 @@ class Station:
         )
         for _ in range(placing.unplaced):
             self.sink.count("unplaced_events", reason)
-        if placing.unplaced or (placing.queued and (self._restarted or self._note not in notes_of(self.sink))):
+        if placing.unplaced or (placing.queued and (self._restarted or not self._is_clock_sure)):
             self._unchecked.append(placing)
 
-    def _place(self, burst: list[Late], restarted: bool) -> Placing:
+    def _place(self, burst: Sequence[Late], restarted: bool, earlier: Placing | None = None) -> Placing:
         placing = Placing(burst, self._clock, span_us(self._source.every), restarted)
-        self.sink.put(placing.history + placing.on_arrival)
+        self.sink.put([*(placing.in_place_of(earlier) if earlier else ()), *placing.history, *placing.on_arrival])
         return placing
 
     def _compare(self, tag_us: int, received_us: int) -> None:
@@ -184,16 +194,13 @@ class Station:
         assumed_us, notes = self._clock.error_us, notes_of(self.sink)
         self._clock.compare(tag_us, received_us, self.sink.count)
         has_moved = abs(self._clock.error_us - assumed_us) > TOLERANCE_US
+        self._is_clock_sure = not has_moved
         if self._note not in notes or abs(self._clock.error_us - notes[self._note]) > _JITTER_US:
             notes[self._note] = self._clock.error_us
         while self._unchecked:
             placing = self._unchecked.popleft()
             if has_moved:
-                self._take_back(((sample.point, sample.time_us) for sample in placing.history), "the clock was wrong")
-                self._place(list(placing.burst), placing.restarted)
-
-    def _take_back(self, places: Iterable[tuple[str, int]], reason: str) -> None:
-        self.sink.put([Sample(point, time_us, None, False, f"taken back: {reason}") for point, time_us in places])
+                self._place(placing.burst, placing.restarted, placing)
 
     def restate(self, time_us: int) -> None:
         if samples := [sample for track in self._tracks if (sample := track.restated(time_us))]:
@@ -203,8 +210,9 @@ class Station:
     def fell_silent(self) -> None:
         """The link was alive and the station was not, so nothing that was restated since its last word was known."""
         names = [track.name for track in self._tracks if track.present and track.kind is not COUNTER]
+        reason = "taken back: the station had stopped answering"
         for time_us in self._restated_us:
-            self._take_back(((name, time_us) for name in names), "the station had stopped answering")
+            self.sink.put([Sample(name, time_us, None, False, reason) for name in names])
         self._restated_us.clear()
 
     def restarted(self, time_us: int) -> None:

@@ -29,6 +29,7 @@ class Track:
         self.present: Reading | None = None
         """What to restate. None while it is unknown or in doubt."""
         self.last_us = 0
+        self.last_tag = b""
         self.unknown_since_us: int | None = 0
         self.gaps: deque[Gap] = deque(maxlen=_MOST_GAPS)
         self.changes: deque[tuple[int, bytes, Reading]] = deque(maxlen=_MOST_REMEMBERED)
