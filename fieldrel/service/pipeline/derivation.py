@@ -7,6 +7,7 @@ from fieldrel.service.orders.preventive import open_due_orders
 from fieldrel.service.pipeline.assets import derive_alarms, derive_assets, derive_side_rules
 from fieldrel.service.pipeline.plant_file import rename, take_in
 from fieldrel.service.pipeline.points import derive_point_findings, note_late_samples
+from fieldrel.service.pipeline.repeats import note_repeats
 from fieldrel.service.pipeline.rollups import derive_rollups
 from fieldrel.service.pipeline.tick import Memory, Tick
 from fieldrel.service.safety.functions import derive_safety
@@ -18,7 +19,7 @@ from fieldrel.store.raw_states import drop_raw_from
 from fieldrel.store.review.versions import latest_version
 
 FIGURE_STEPS = (derive_assets, derive_side_rules, derive_alarms, derive_zones, derive_point_findings)
-_STEPS = (*FIGURE_STEPS, derive_rollups, derive_safety, open_due_orders, raise_alerts, note_late_samples)
+_STEPS = (note_repeats, *FIGURE_STEPS, derive_rollups, derive_safety, open_due_orders, raise_alerts, note_late_samples)
 
 
 def catch_up(site: Site, as_of_us: int | None = None) -> int:

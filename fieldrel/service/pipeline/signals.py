@@ -60,11 +60,13 @@ def update_raw_states(tick: Tick, signals: Mapping[str, Signal], subjects: Mappi
     """Returns, for each subject whose raw states changed, the first instant at which they did."""
     # Until a subject's next sample or end of a hold, time passing changes nothing, so idle ones cost nothing.
     quiet_until = tick.memory.quiet_until_us
+    if tick.memory.is_new:
+        tick.memory.ruled_points.update(point for signal in signals.values() for point in signal.holds_us)
     changed: dict[str, int] = {}
     tails: list[tuple[str, Window]] = []
     for name, signal in signals.items():
         subject = subjects[name]
-        touched = any(point in tick.changes for point in signal.holds_us)
+        touched = any(point in tick.changes and point not in tick.repeated for point in signal.holds_us)
         if not signal.holds_us or not (touched or subject.renewed or quiet_until.get(subject.id, 0) < tick.as_of_us):
             continue
         quiet_until.pop(subject.id, None)

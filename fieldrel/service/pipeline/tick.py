@@ -44,6 +44,9 @@ class Memory:
     fingerprints: dict[str, dict[str, str]] = field(default_factory=dict)
     """By kind of subject, then by name."""
     quiet_until_us: dict[int, int] = field(default_factory=dict)
+    ruled_points: set[str] = field(default_factory=set)
+    """Those that the rules of assets and alarms read."""
+    latest_samples_us: dict[str, int] = field(default_factory=dict)
     zone_rules: dict[str, ZoneRules] = field(default_factory=dict)
     measurements: dict[str, "Measurement"] = field(default_factory=dict)
     cells_due_us: int = BEGINNING_US
@@ -74,6 +77,8 @@ class Tick:
     changes: Mapping[str, list[tuple[int, int]]]
     """For each point, the first and last times of samples written or removed since the run before."""
     memory: Memory
+    repeated: set[str] = field(default_factory=set)
+    """Points of `changes` whose new samples only carry on the value that they had."""
 
     @property
     def plant(self) -> Plant:
