@@ -74,7 +74,7 @@ class Answers:
         return self.findings[point].value if point in self.findings else None
 
     def has(self, point: str) -> bool:
-        return self.value(point) is not None or (point in self.findings and self.findings[point].passing)
+        return point in self.findings and is_answer(self.findings[point])
 
 
 @dataclass
@@ -87,6 +87,10 @@ class Survey:
     machines: list[Answers] = field(default_factory=lambda: [Answers()])
     offers: list[Finding] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+
+def is_answer(finding: Finding) -> bool:
+    return finding.value is not None or finding.passing
 
 
 def values_of(readings: Mapping[str, float | str | None]) -> dict[str, Values]:

@@ -10,7 +10,7 @@ from fieldrel import documents as doc
 from fieldrel.ingest import Finding
 from fieldrel.plant.assets import RULE_KEYS
 from fieldrel.plant.rules import parse_rule
-from fieldrel.service.discovery.asking import Answers, Survey
+from fieldrel.service.discovery.asking import Answers, Survey, is_answer
 from fieldrel.service.discovery.models import Keys, Model
 from fieldrel.service.discovery.narrowing import in_rule, narrowed
 from fieldrel.service.discovery.pairs import command_pairs
@@ -187,12 +187,12 @@ def _add_offers(offers: Iterable[Finding], device: Device) -> None:
         device.proposed[f"{device.name} {machine.removesuffix('.feedback')}"] = asset
         needed.update(*(parse_rule(asset[key]).points for key in RULE_KEYS if key in asset))
 
-    usable = [name for name in names.values() if device.points[name].finding.value is not None or name in needed]
+    usable = [names[name] for name, offer in by_name.items() if is_answer(offer) or names[name] in needed]
     for name in sorted(usable, key=lambda name: name not in needed)[: max(MOST_COLLECTED, len(needed))]:
         device.points[name].collected = True
     if left_out := sum(not device.points[name].collected for name in names.values()):
         device.notes.append(
-            f"{plural(left_out, 'point is', 'points are')} commented out: those with no value now, and any after the "
+            f"{plural(left_out, 'point is', 'points are')} commented out: those that gave no value, and any after the "
             f"first {MOST_COLLECTED}."
         )
     if proposals:

@@ -4,8 +4,10 @@ import re
 
 import pytest
 
+from fieldrel.ingest.conformance.relay import Relay
 from fieldrel.plant.loading import load_plant
 from tests.support.bacnet import AirHandler, serving
+from tests.support.iec104 import c104_server
 from tests.support.opcua import opcua_server
 
 pytestmark = pytest.mark.slow
@@ -45,3 +47,14 @@ def test_an_opc_ua_server_has_its_variables_listed_and_paired(cli, write_plant, 
     confirmed(tmp_path / "plc.yaml")
     (pump,) = load_plant(plant).assets.values()
     assert pump.failed.text == "plc.plc.pump1_start_cmd and not plc.plc.pump1_running"
+
+
+def test_an_iec_104_station_is_listed_in_one_connection_after_a_warning(cli, write_plant):
+    points = {(1, 100): ("M_SP_TB_1", True), (2, 7): ("M_ME_NC_1", 1.5)}
+    with c104_server(points) as server, Relay(server.port) as relay:
+        outcome = cli("discover", f"iec104://127.0.0.1:{relay.port}", "--name", "rtu", "-o", "rtu.yaml", "--json")
+    assert "displace the control centre" in outcome.err and len(relay.streams) == 1
+    assert [(device["state"], device["has_rule"]) for device in outcome.json["devices"]] == [("unknown", False)]
+    plant = load_plant(write_plant("include: [rtu.yaml]"))
+    assert (list(plant.points), plant.assets) == (["rtu.station1.ioa100", "rtu.station2.ioa7"], {})
+    assert [alarm.when.text for alarm in plant.alarms.values()] == ["offline(rtu)"]
