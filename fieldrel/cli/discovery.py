@@ -1,6 +1,7 @@
 """`fieldrel discover` and `fieldrel models`: from a device's address to a file of points and rules."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from itertools import count
@@ -42,6 +43,8 @@ def discover(
     address = asking.Address.of(url)
     if output and (output.is_dir() or not output.absolute().parent.is_dir()):
         raise FieldrelError(f"{output} cannot be written. Name a file in a folder that exists.")
+    if output and output.is_file() and re.search(rb"(?m)^site *:", output.read_bytes()):
+        raise FieldrelError(f"{output} is a plant file. Name a new file, and put that under its `include`.")
     if caution := address.protocol.caution:
         print(f"Warning: {caution}", file=sys.stderr, flush=True)
         if sys.stdin.isatty() and not yes:

@@ -30,6 +30,12 @@ CASES = [
     ("ALARM OL BYPASS", "On bypass!", "unknown", ["on bypass", "alarm: On bypass!"]),
     ("ALARM OL BYPASS", "Manual bypass mode!", "maintenance", ["on bypass", "alarm: Manual bypass mode!"]),
     ("ALARM OL BYPASS RB", "Replace battery!", "unknown", ["replace battery", "on bypass", "alarm: Replace battery!"]),
+    ("ALARM OL BYPASS", "Automatic bypass mode!", "unknown", ["on bypass", "alarm: Automatic bypass mode!"]),
+    ("ALARM OL BYPASS", "UPS is in ECO Mode.", "running", ["alarm: UPS is in ECO Mode."]),
+    ("ALARM OL OFF", "Battery voltage too low!", "unknown", ["output off", "alarm: Battery voltage too low!"]),
+    ("ALARM OL BYPASS RB", "Fan failure!", "failed", ["replace battery", "on bypass", "alarm: Fan failure!"]),
+    ("ALARM OL", "Inverter short-circuited.", "failed", ["alarm: Inverter short-circuited."]),
+    ("ALARM OL", "Fault reported by UPS.", "unknown", ["alarm: Fault reported by UPS."]),
     ("ALARM OB OFF", "Awaiting power!", "standby", ["mains lost", "output off", "alarm: Awaiting power!"]),
 ]
 
@@ -42,6 +48,14 @@ def test_only_a_defect_of_its_own_is_a_failure(cli):
         (*case[:2], devices[name]["state"], devices[name]["alarms"]) for name, case in zip(units, CASES, strict=True)
     ]
     assert found == CASES
+
+
+def test_phases_are_collected_and_a_line_interactive_unit_has_no_bypass(cli):
+    phases = "".join(f"output.L{phase}.power.percent: {load}\n" for phase, load in ((1, 12), (2, 32), (3, 20)))
+    with nut_server({"ups": phases + "ups.status: OL BYPASS\nups.type: offline / line interactive"}) as server:
+        document = cli("discover", server.url, "--json").json
+    assert [(device["state"], device["alarms"]) for device in document["devices"]] == [("running", [])]
+    assert "ups.phase_2_load: {variable: output.L2.power.percent" in document["text"]
 
 
 def test_a_unit_with_no_data_gets_no_rule_and_hides_no_other(cli):

@@ -74,6 +74,15 @@ CASES = [
     (apc(10) | {f"{APC}.8.1.0": 2}, "unknown", ["card lost the UPS"]),
     ({f"{APC}.4.1.1.0": 16}, "failed", ["on bypass"]),
     ({f"{APC}.4.1.1.0": 2, f"{APC}.2.2.4.0": 2}, "running", ["replace battery"]),
+    (rfc(3, 19), "running", ["other alarm"]),
+    (rfc(3, 14), "unknown", ["output off"]),
+    ({f"{APC}.4.1.1.0": 2} | rfc(3, 18), "failed", []),
+    ({f"{APC}.4.1.1.0": 16, f"{APC}.4.2.3.0": 130}, "standby", ["on bypass", "overload"]),
+    (eaton(3, 51), "running", ["other alarm"]),
+    (eaton(3, 13), "unknown", ["output off"]),
+    (eaton(4, 33), "failed", ["on bypass", "part bad"]),
+    ({f"{E}.3808.1.1.1.4.1.1.0": 9, f"{E}.3808.1.1.1.4.2.3.0": 130}, "standby", ["on bypass", "overload"]),
+    (netagent(2, 23), "running", []),
     (eaton(10), "running", []),
     (eaton(5, 3), "running", ["mains lost"]),
     (eaton(4, 10, 11), "failed", ["on bypass"]),
@@ -171,7 +180,8 @@ def test_a_model_can_be_added_or_replaced_and_its_mistakes_have_a_line(url, disc
         assert re.search("mine.yaml" + complaint, cli("discover", url, "--models", model).err)
 
 
-def test_a_file_that_is_there_is_kept(url, discover, tmp_path):
+def test_a_file_that_is_there_is_kept(url, discover, tmp_path, cli, write_plant):
+    assert "is a plant file" in cli("discover", url, "-o", write_plant("classes: {}")).err
     (tmp_path / "ups.yaml").write_text("# my edits")
     discover(url, "case0", "-o", "ups.yaml")
     discover(url, "case0", "-o", "ups.yaml")

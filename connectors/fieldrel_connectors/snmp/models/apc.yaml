@@ -6,10 +6,12 @@ profiles:
       kind: ups
       maker: APC
       fits: status >= 0
+      faults: [hardware_bad, alarms]
       points:
         model: {oid: 1.3.6.1.4.1.318.1.1.1.1.1.1.0, type: text}
       instead:
-        load: {oid: 1.3.6.1.4.1.318.1.1.1.4.2.3.0, valid_range: [0, 1000], invalid: 255, unit: "%"}
+        load:
+          {oid: 1.3.6.1.4.1.318.1.1.1.4.2.3.0, valid_range: [0, 1000], invalid: 255, unit: "%", frozen_after: never}
         charge: {oid: 1.3.6.1.4.1.318.1.1.1.2.2.1.0, valid_range: [0, 100], unit: "%"}
     source:
       protocol: snmp
@@ -23,13 +25,19 @@ profiles:
             10 hardware failure bypass, 11 asleep until power returns, 12 trim, 13 eco, 14, 17 and 25 standby,
             15 and 28 tests, 16 emergency static bypass, 18 power saving, 20 eConversion
           oid: 1.3.6.1.4.1.318.1.1.1.4.1.1.0
-        load: {oid: 1.3.6.1.4.1.318.1.1.1.4.3.3.0, scale: 0.1, valid_range: [0, 1000], unit: "%"}
+        load:
+          {oid: 1.3.6.1.4.1.318.1.1.1.4.3.3.0, scale: 0.1, valid_range: [0, 1000], unit: "%", frozen_after: never}
         charge: {oid: 1.3.6.1.4.1.318.1.1.1.2.3.1.0, scale: 0.1, valid_range: [0, 100], unit: "%"}
         runtime: {oid: 1.3.6.1.4.1.318.1.1.1.2.2.3.0, scale: 0.01, unit: s}
         battery: {oid: 1.3.6.1.4.1.318.1.1.1.2.1.1.0, description: "2 normal, 3 low, 4 fault, 5 absent"}
         battery_age: {oid: 1.3.6.1.4.1.318.1.1.1.2.2.4.0, description: 2 is to be replaced}
         last_test: {oid: 1.3.6.1.4.1.318.1.1.1.7.2.3.0, description: "1 passed, 2 failed, 3 invalid, 4 under way"}
         contact: {oid: 1.3.6.1.4.1.318.1.1.1.8.1.0, voids: [2], description: 2 is that the card has lost the UPS}
+        alarms: {oid: 1.3.6.1.2.1.33.1.6.1.0, description: How many alarms RFC 1628's table has}
+        fault:
+          description: A fuse has failed, or a general fault
+          column: 1.3.6.1.2.1.33.1.6.2.1.2
+          has: [1.3.6.1.2.1.33.1.6.3.17, 1.3.6.1.2.1.33.1.6.3.18]
         on_battery: {oid: 1.3.6.1.4.1.318.1.1.1.11.1.1.0, flag: 2}
         overload: {oid: 1.3.6.1.4.1.318.1.1.1.11.1.1.0, flag: 9}
         calibrating: {oid: 1.3.6.1.4.1.318.1.1.1.11.1.1.0, flag: 10}
@@ -49,11 +57,13 @@ profiles:
     asset:
       class: ups
       failed: >-
-        status == 10 or (status == 16 and not overload) or fault_bypass or fan_bypass or main_relay_bad
-        or backfeed_relay_bad or bypass_relay_bad or pfc_bad or hardware_bad
+        status == 10 or (status == 16 and not (overload or load > 100)) or fault or fault_bypass or fan_bypass
+        or main_relay_bad or backfeed_relay_bad or bypass_relay_bad or pfc_bad or hardware_bad
       maintenance: status in (6, 9) or software_bypass or manual_bypass
       running: status in (2, 3, 4, 12, 13, 15, 18, 20, 28)
-      unexplained: status not in (2, 3, 4, 5, 11, 12, 13, 14, 15, 17, 18, 20, 25, 28) and not (awaiting_power or overload)
+      unexplained: >-
+        status not in (2, 3, 4, 5, 11, 12, 13, 14, 15, 17, 18, 20, 25, 28)
+        and not (awaiting_power or overload or load > 100)
       confirm_after: 30s
     alarms:
       mains lost:

@@ -22,7 +22,8 @@ profiles:
             11 overload
           oid: 1.3.6.1.4.1.3808.1.1.1.4.1.1.0
         health: {oid: 1.3.6.1.4.1.3808.1.1.1.10.1.0, description: "1 normal, 2 too hot, 3 hardware fault"}
-        load: {oid: 1.3.6.1.4.1.3808.1.1.1.4.2.3.0, valid_range: [0, 1000], invalid: 255, unit: "%"}
+        load:
+          {oid: 1.3.6.1.4.1.3808.1.1.1.4.2.3.0, valid_range: [0, 1000], invalid: 255, unit: "%", frozen_after: never}
         charge: {oid: 1.3.6.1.4.1.3808.1.1.1.2.2.1.0, valid_range: [0, 100], unit: "%"}
         runtime: {oid: 1.3.6.1.4.1.3808.1.1.1.2.2.4.0, scale: 0.01, unit: s}
         battery: {oid: 1.3.6.1.4.1.3808.1.1.1.2.1.1.0, description: "2 normal, 3 low"}
@@ -41,9 +42,9 @@ profiles:
           voids: [1]
     asset:
       class: ups
-      failed: health == 3 or fault
+      failed: health == 3 or fault or (status in (6, 9) and health == 2 and not load > 100)
       running: status in (2, 3, 4, 8, 10, 11)
-      unexplained: status not in (2, 3, 4, 5, 8, 10, 11)
+      unexplained: status not in (2, 3, 4, 5, 8, 10, 11) and not (status == 9 and load > 100)
       confirm_after: 30s
     alarms:
       mains lost: {when: status == 3 and not last_test == 4, severity: critical}

@@ -47,7 +47,8 @@ profiles:
             1 other, 2 none, 3 normal, 4 bypass, 5 battery, 6 boosting, 7 reducing, 8 and 9 parallel, 10 and 12 eco,
             11 maintenance bypass
           oid: 1.3.6.1.4.1.534.1.4.5.0
-        load: {oid: 1.3.6.1.4.1.534.1.4.1.0, valid_range: [0, 1000], invalid: 255, unit: "%"}
+        load:
+          {oid: 1.3.6.1.4.1.534.1.4.1.0, valid_range: [0, 1000], invalid: 255, unit: "%", frozen_after: never}
         charge: {oid: 1.3.6.1.4.1.534.1.2.4.0, valid_range: [0, 100], unit: "%"}
         runtime: {oid: 1.3.6.1.4.1.534.1.2.1.0, invalid: -1, unit: s}
         battery: {oid: 1.3.6.1.4.1.534.1.2.5.0, description: "6 disconnected, 7 under test, 8 to be checked"}
@@ -67,6 +68,10 @@ profiles:
           description: Off as requested, or on maintenance bypass
           column: 1.3.6.1.4.1.534.1.7.2.1.2
           has: [1.3.6.1.4.1.534.1.7.24, 1.3.6.1.4.1.534.1.7.44]
+        output_off:
+          description: The output is off
+          column: 1.3.6.1.4.1.534.1.7.2.1.2
+          has: [1.3.6.1.4.1.534.1.7.13]
         mains_lost:
           description: On battery, input failure or awaiting power
           column: 1.3.6.1.4.1.534.1.7.2.1.2
@@ -102,12 +107,12 @@ profiles:
           has: [1.3.6.1.4.1.534.1.7.30]
     asset:
       class: ups
-      failed: fault
+      failed: fault or (output_source in (2, 4) and part_bad and not (mains_lost or overload or load > 100))
       maintenance: output_source == 11 or switched_off
-      running: output_source in (3, 5, 6, 7, 8, 9, 10, 12)
+      running: output_source in (3, 5, 6, 7, 8, 9, 10, 12) and not output_off
       unexplained: >-
         output_source not in (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)
-        or (output_source in (2, 4) and not (mains_lost or overload))
+        or ((output_source in (2, 4) or output_off) and not (mains_lost or overload or load > 100))
       confirm_after: 30s
     alarms:
       mains lost:
@@ -116,10 +121,15 @@ profiles:
       battery low: {when: battery_low, severity: critical}
       replace battery: {when: "battery_bad or battery in (6, 8)"}
       on bypass: {when: "output_source in (4, 11)", severity: critical, confirm_after: 30s}
-      output off: {when: output_source == 2, severity: critical, confirm_after: 30s}
+      output off: {when: output_source == 2 or output_off, severity: critical, confirm_after: 30s}
       overload: {when: overload or load > 100, severity: critical}
       part bad: {when: part_bad}
       bypass bad: {when: bypass_bad}
       redundancy lost: {when: redundancy_lost}
       test failed: {when: last_test == 3}
+      other alarm:
+        when: >-
+          alarms > 0 and not (fault or card_lost or part_bad or switched_off or output_off or mains_lost or overload
+          or testing or battery_bad or bypass_bad or battery_low or redundancy_lost or output_source in (4, 11))
+        message: The card lists an alarm that has no name here. Look at the unit.
       card lost the UPS: {when: card_lost}

@@ -43,7 +43,12 @@ profiles:
         model: {oid: 1.3.6.1.2.1.33.1.1.2.0, type: text}
       instead:
         model: {oid: 1.3.6.1.4.1.476.1.42.3.9.20.1.20.1.2.1.4240, type: text}
-        load: {oid: 1.3.6.1.4.1.476.1.42.3.9.20.1.20.1.2.1.4223, valid_range: [0, 1000], invalid: 255, unit: "%"}
+        load:
+          oid: 1.3.6.1.4.1.476.1.42.3.9.20.1.20.1.2.1.4223
+          valid_range: [0, 1000]
+          invalid: 255
+          unit: "%"
+          frozen_after: never
     source:
       protocol: snmp
       every: 3s
@@ -53,7 +58,13 @@ profiles:
         output_source:
           description: 1 other, 2 none, 3 normal, 4 bypass, 5 battery, 6 boosting, 7 reducing
           oid: 1.3.6.1.2.1.33.1.4.1.0
-        load: {column: 1.3.6.1.2.1.33.1.4.4.1.5, rows: max, valid_range: [0, 1000], invalid: 255, unit: "%"}
+        load:
+          column: 1.3.6.1.2.1.33.1.4.4.1.5
+          rows: max
+          valid_range: [0, 1000]
+          invalid: 255
+          unit: "%"
+          frozen_after: never
         charge: {oid: 1.3.6.1.2.1.33.1.2.4.0, valid_range: [0, 100], unit: "%"}
         runtime: {oid: 1.3.6.1.2.1.33.1.2.3.0, valid_range: [0, 60000], unit: min}
         battery: {oid: 1.3.6.1.2.1.33.1.2.1.0, description: "1 unknown, 2 normal, 3 low, 4 depleted"}
@@ -78,6 +89,10 @@ profiles:
           description: Off as requested
           column: 1.3.6.1.2.1.33.1.6.2.1.2
           has: [1.3.6.1.2.1.33.1.6.3.11, 1.3.6.1.2.1.33.1.6.3.12]
+        output_off:
+          description: The output is off
+          column: 1.3.6.1.2.1.33.1.6.2.1.2
+          has: [1.3.6.1.2.1.33.1.6.3.14, 1.3.6.1.2.1.33.1.6.3.15]
         mains_lost:
           description: On battery, input bad or awaiting power
           column: 1.3.6.1.2.1.33.1.6.2.1.2
@@ -140,12 +155,12 @@ profiles:
       failed: >-
         state == 5 or inverter_failed or fuse_failed or fault
         or ((rectifier_failed or output_fault or (output_source in (2, 4) and part_bad))
-        and not (mains_lost or input_problem or overload))
+        and not (mains_lost or input_problem or overload or load > 100))
       maintenance: maintenance_bypass or switched_off
-      running: output_source in (3, 5, 6, 7)
+      running: output_source in (3, 5, 6, 7) and not output_off
       unexplained: >-
         output_source not in (2, 3, 4, 5, 6, 7)
-        or (output_source in (2, 4) and not (mains_lost or input_problem or overload))
+        or ((output_source in (2, 4) or output_off) and not (mains_lost or input_problem or overload or load > 100))
       confirm_after: 30s
     alarms:
       mains lost:
@@ -154,12 +169,17 @@ profiles:
       battery low: {when: "battery in (3, 4)", severity: critical}
       replace battery: {when: battery_bad}
       on bypass: {when: output_source == 4 or on_bypass, severity: critical, confirm_after: 30s}
-      output off: {when: output_source == 2, severity: critical, confirm_after: 30s}
+      output off: {when: output_source == 2 or output_off, severity: critical, confirm_after: 30s}
       overload: {when: overload or load > 100, severity: critical}
       part bad: {when: part_bad}
       bypass bad: {when: bypass_bad}
       test failed: {when: last_test == 3}
       shutting down: {when: shutting_down, severity: critical}
+      other alarm:
+        when: >-
+          alarms > 0 and not (fault or card_lost or part_bad or switched_off or output_off or mains_lost or overload
+          or testing or battery_bad or bypass_bad or shutting_down or battery in (3, 4) or output_source == 4)
+        message: The card lists an alarm that has no name here. Look at the unit.
       card lost the UPS: {when: card_lost}
       fan failed: {when: fan_failed}
       internal link failed: {when: link_failed}

@@ -19,7 +19,13 @@ profiles:
         output_source:
           description: 1 unknown, 2 maintenance bypass, 3 inverter, 4 normal, 5 eco, 6 bypass, 7 standby, 8 off
           oid: 1.3.6.1.4.1.4555.1.1.7.1.4.1.0
-        load: {column: 1.3.6.1.4.1.4555.1.1.7.1.4.4.1.4, rows: max, valid_range: [0, 1000], invalid: 255, unit: "%"}
+        load:
+          column: 1.3.6.1.4.1.4555.1.1.7.1.4.4.1.4
+          rows: max
+          valid_range: [0, 1000]
+          invalid: 255
+          unit: "%"
+          frozen_after: never
         charge: {oid: 1.3.6.1.4.1.4555.1.1.7.1.2.4.0, valid_range: [0, 100], unit: "%"}
         battery: {oid: 1.3.6.1.4.1.4555.1.1.7.1.2.1.0, description: "3 charging, 5 discharging"}
         own_alarms: {oid: 1.3.6.1.4.1.4555.1.1.7.1.6.1.0, description: How many alarms it has}
@@ -39,7 +45,7 @@ profiles:
       failed: fault
       maintenance: output_source == 2
       running: output_source in (3, 4, 5, 9, 10)
-      unexplained: output_source not in (3, 4, 5, 7, 9, 10)
+      unexplained: output_source not in (3, 4, 5, 7, 9, 10) and not (output_source == 6 and load > 100)
       confirm_after: 30s
     alarms:
       mains lost: {when: battery == 5, severity: critical}
