@@ -115,10 +115,11 @@ def _plain_name(title: str | None, target: ObjectId, taken: set[str]) -> str:
 
     def plain(text: str) -> str:
         letters = "".join(mark for mark in unicodedata.normalize("NFKD", text) if not unicodedata.combining(mark))
-        return re.sub(r"[^a-z0-9]+", "_", letters.casefold())[:_LONGEST_NAME].strip("_")
+        words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", letters).casefold()
+        return re.sub(r"[\W_]+", "_", words)[:_LONGEST_NAME].strip("_")
 
     name, own = plain(title or ""), plain(str(target))
-    if not re.search("[a-z]", name):
+    if not any(map(str.isalpha, name)):
         name = own
     while name in taken:
         name = f"{name}_{own}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from hat.drivers.iec60870.encodings import iec101
 from hat.drivers.iec60870.encodings.encoder import decode_time
 
-from fieldrel.ingest import SECOND_US, Conversion, Reading, from_float32, to_us
+from fieldrel.ingest import SECOND_US, Conversion, LivePoint, Reading, from_float32, to_us
 
 # Types
 RESTARTED, INTERROGATION = 70, 100
@@ -34,6 +34,7 @@ NORMALISED, BARE_NORMALISED = Kind("normalised value", 9, 3), Kind("normalised v
 SCALED, FLOAT = Kind("scaled value", 11, 3, 16), Kind("float", 13, 5)
 COUNTER, PACKED = Kind("counter", 15, 5, 32), Kind("packed single points", 20, 5, 16)
 SWITCHES = (SINGLE, DOUBLE)
+STATES = (*SWITCHES, BITSTRING, PACKED)
 
 _TIMED = (SINGLE, DOUBLE, STEP, BITSTRING, NORMALISED, SCALED, FLOAT, COUNTER)
 _TYPES = {
@@ -52,6 +53,15 @@ class Item(NamedTuple):
     problem: str | None = None
     note: str | None = None
     tag: bytes = b""
+
+    def after(self, kinds: set[str], point: LivePoint) -> "Item":
+        """Notes its kind among those of its address, and is spoilt if the point cannot mean it."""
+        kinds.update([self.kind.name] if self.kind else ())
+        if len(kinds) > 1:
+            return self._replace(problem=f"the address is sent as {' and as '.join(sorted(kinds))}")
+        if self.kind is DOUBLE and "2" in point.states:
+            return self._replace(problem="a double point reads 0 for off and 1 for on: put its `states` right")
+        return self
 
     def reading(self, conversion: Conversion) -> Reading:
         if self.problem:

@@ -6,6 +6,7 @@ from fieldrel.ingest import now_us
 from fieldrel_connectors.iec104.settings import Iec104Source
 
 _SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 60
+_UNPROVEN_S = 5
 
 
 class Interrogation:
@@ -16,6 +17,8 @@ class Interrogation:
         self.asked_us = 0
         self.heard: set[str] = set()
         """The points that have had a present value since it was last asked for."""
+        self.reports_changes = False
+        """Until the station has shown that, only interrogations can be trusted to find them."""
         self._every_s = source.interrogate_every.total_seconds()
         self._is_wanted = True
         self._ended_s = self._progress_s = -float("inf")
@@ -27,7 +30,8 @@ class Interrogation:
 
     @property
     def is_due(self) -> bool:
-        pause_s = min(self._pause_s, self._every_s) if self._is_wanted else self._every_s
+        every_s = self._every_s if self.reports_changes else min(self._every_s, _UNPROVEN_S)
+        pause_s = min(self._pause_s, self._every_s) if self._is_wanted else every_s
         return not self.is_running and monotonic() - self._ended_s >= pause_s
 
     @property

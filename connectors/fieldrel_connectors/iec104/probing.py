@@ -1,5 +1,6 @@
 """`fieldrel probe`: one connection, and one interrogation of each station."""
 
+from collections import defaultdict
 from dataclasses import replace
 from time import monotonic
 
@@ -7,6 +8,7 @@ from fieldrel.ingest import Conversion, Finding, LivePoint, ProbeOptions, Source
 from fieldrel_connectors.iec104.backlog import TOLERANCE_US
 from fieldrel_connectors.iec104.decoding import (
     CONFIRMATION,
+    DOUBLE,
     INTERROGATION,
     SWITCHES,
     TERMINATION,
@@ -28,6 +30,7 @@ _NAME_ONE = "Give its common address: ?station=N in the url of `discover`, or `s
 class _Survey:
     def __init__(self, source: Iec104Source, link: Link) -> None:
         self.items: dict[tuple[int, int], Item] = {}
+        self.kinds: defaultdict[tuple[int, int], set[str]] = defaultdict(set)
         self.failures: dict[int, str] = {}
         self.remarks: dict[str, None] = {}
         self._source, self._link = source, link
@@ -80,6 +83,7 @@ class _Survey:
         if len(self.items) >= MOST_OFFERED and place not in self.items and place not in self._wanted:
             self.remarks[f"Only the first {MOST_OFFERED:,} points are listed."] = None
             return
+        item = item.after(self.kinds[place], LivePoint())
         tag_us = None if message.is_answer else read_tag(item.tag, self._source.zone, received_us).time_us
         if tag_us is None or abs(tag_us - received_us) <= TOLERANCE_US:
             self.items[place] = item
@@ -103,7 +107,8 @@ async def probe(source: Iec104Source, options: ProbeOptions) -> list[Finding]:
     findings = []
     for name, place in places.items():
         if place in survey.items:
-            findings.append(_finding(name, place, survey.items[place], source.conversion(name)))
+            item = survey.items[place].after(survey.kinds[place], source.points[name])
+            findings.append(_finding(name, place, item, source.conversion(name)))
         else:
             findings.append(Finding(name, _address(place), problem=survey.failures.get(place[0], NOT_RETURNED)))
     if options.browse:
@@ -143,5 +148,6 @@ def _offer(place: tuple[int, int], item: Item, conversion: Conversion) -> Findin
     finding = _finding(f"station{place[0]}.ioa{place[1]}", place, item, conversion)
     if item.kind is None or place[0] == ALL_STATIONS:
         return finding
-    keys = {"station": place[0], "address": place[1], "description": item.kind.name}
+    about = item.kind.name + (": 0 off, 1 on" if item.kind is DOUBLE else "")
+    keys = {"station": place[0], "address": place[1], "description": about}
     return replace(finding, suggestion=keys, switch=item.kind in SWITCHES)

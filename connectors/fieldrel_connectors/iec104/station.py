@@ -9,7 +9,16 @@ from collections.abc import Sequence
 
 from fieldrel.ingest import SECOND_US, DeviceClock, Reading, Sample, Sink, notes_of, span_us
 from fieldrel_connectors.iec104.backlog import TOLERANCE_US, Event, Late, Placing
-from fieldrel_connectors.iec104.decoding import COUNTER, PERIODIC, SPONTANEOUS, SWITCHES, Item, Message, read_tag
+from fieldrel_connectors.iec104.decoding import (
+    COUNTER,
+    PERIODIC,
+    SPONTANEOUS,
+    STATES,
+    SWITCHES,
+    Item,
+    Message,
+    read_tag,
+)
 from fieldrel_connectors.iec104.interrogation import Interrogation
 from fieldrel_connectors.iec104.settings import Iec104Source
 from fieldrel_connectors.iec104.track import Track
@@ -18,6 +27,7 @@ _QUIET_US = 2 * SECOND_US
 _JITTER_US = 1_200_000  # many RTUs give whole seconds
 _LONGEST_BURST = 20_000
 _MOST_UNCHECKED = 20
+_UNDATED = "A change of '{}' came on connecting with no usable time. It may be old, so it is not stored."
 
 
 class Station:
@@ -54,16 +64,20 @@ class Station:
         self._connected_us, self._restarted, self._anchor = time_us, False, None
         self._restated_us.clear()
         for track in self._tracks:  # another collector, or an earlier run, may have had it
+            track.kinds.clear()
             if (good_us := self.sink.last_good_us(track.name)) and good_us > track.last_us:
                 track.unknown_since_us = good_us + 1
 
     def take(self, message: Message, received_us: int) -> None:
         self._restated_us.clear()
+        if message.items and message.cause in (SPONTANEOUS, PERIODIC):
+            self.interrogation.reports_changes = True
         for item in message.items:
             for track in self._at.get(item.address, ()):
                 track.kind = item.kind or track.kind
-                self.sink.put(self._samples(track, message, item, received_us))
-                if message.test and not message.is_answer:
+                meant = item.after(track.kinds, self._source.points[track.name])
+                self.sink.put(self._samples(track, message, meant, received_us))
+                if (message.test or message.unknown_type) and not message.is_answer:
                     self.interrogation.want()
 
     def _samples(self, track: Track, message: Message, item: Item, received_us: int) -> list[Sample]:
@@ -81,6 +95,9 @@ class Station:
         if tag_us is None or self._source.clock == "arrival":
             if message.cause == SPONTANEOUS and received_us - self._connected_us < TOLERANCE_US:
                 self.interrogation.want()  # it may be from the queue, and older than the answer
+                if item.kind in STATES and reading.value is not None:  # a trip and its reset would last a millisecond
+                    self.sink.count("unplaced_events", _UNDATED.format(track.name))
+                    return self._doubt(track, reading, received_us)
         elif self._is_repeat(track, item.tag, tag_us, reading):
             self.sink.count("repeated_readings")
             return self._doubt(track, reading, received_us)
@@ -107,7 +124,15 @@ class Station:
             if changed_us >= self.interrogation.asked_us and changed.value != reading.value:
                 self.interrogation.want()  # either may be the older
                 return track.doubt("an interrogation's answer contradicts a change that came during it", received_us)
+        if self.interrogation.is_running:
+            self._note_unreported(track, reading)
         return track.state(reading, received_us, received_us)
+
+    def _note_unreported(self, track: Track, reading: Reading) -> None:
+        is_change = track.present and reading.value not in (None, track.present.value)
+        if is_change and track.kind in STATES and self.interrogation.reports_changes:
+            self.interrogation.reports_changes = False
+            self.sink.count("unreported_changes", f"'{track.name}' changed, and only an interrogation showed it.")
 
     def _is_repeat(self, track: Track, tag: bytes, tag_us: int, reading: Reading) -> bool:
         """It was not acknowledged before the link was lost, or the RTU sends each change untimed and then timed."""

@@ -26,6 +26,8 @@ class Track:
         self.conversion = source.conversion(name)
         self.hold = source.hold(name)
         self.kind: Kind | None = None
+        self.kinds: set[str] = set()
+        """All that it was sent as on this connection."""
         self.present: Reading | None = None
         """What to restate. None while it is unknown or in doubt."""
         self.last_us = 0

@@ -176,7 +176,8 @@ def _add_offers(offers: Iterable[Finding], device: Device) -> None:
         device.points[names[name]] = Point(offer.suggestion or {}, offer, collected=False)
 
     proposals: dict[str, Mapping[str, str]] = {name: offer.rules for name, offer in by_name.items() if offer.rules}
-    switches = [name for name, offer in by_name.items() if offer.switch and not offer.rules]
+    spoken_for = " ".join(rule for rules in proposals.values() for rule in rules.values())
+    switches = [name for name, offer in by_name.items() if offer.switch and f"`{name}`" not in spoken_for]
     for machine, (command, status) in command_pairs(switches).items():
         demand, running = f"`{command}`", f"`{status}`"
         rules = {"failed": f"{demand} and not {running}", "running": running, "demand": demand}

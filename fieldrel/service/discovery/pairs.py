@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 _COMMAND = {"c", "cmd", "comm", "command", "demand", "en", "ena", "enable", "request", "ss", "start", "stop"}
-_STATUS = {"fb", "fbk", "feedback", "proof", "running", "s", "st", "stat", "state", "status", "sts"}
-_EITHER = {"off", "on", "run"}
+_STATUS = {"fb", "fbk", "feedback", "proof", "running", "s", "st", "sta", "stat", "state", "status", "sts"}
+_EITHER = {"off", "on", "op", "run", "val"}
 _NEITHER = {"alarm", "alm", "auto", "emergency", "fault", "reset", "trip"}
 
 
@@ -18,7 +18,8 @@ def command_pairs(switches: Iterable[str]) -> dict[str, tuple[str, str]]:
         roles = set()
         while words and words[-1] in _COMMAND | _STATUS | _EITHER:
             roles.add(words.pop())
-        if words and _NEITHER.isdisjoint(words) and bool(roles & _COMMAND) != bool(roles & _STATUS):
+        is_inverted = roles & {"off", "stop"} and not roles & {"on", "start"}
+        if words and not is_inverted and _NEITHER.isdisjoint(words) and bool(roles & _COMMAND) != bool(roles & _STATUS):
             (commands if roles & _COMMAND else statuses)["_".join(words)].append(name)
     return {
         machine: (own[0], statuses[machine][0])

@@ -80,8 +80,8 @@ def test_names_are_plain_and_differ(device):
     device.set({f"3:{number}": binary(0) | {NAME: [TEXT, title]} for number, title in enumerate(titles)})
     offered = browse(device)
     assert len(offered) == len(titles)
-    assert all(re.fullmatch("[a-z0-9_]{1,100}", name) for name in offered)
-    assert offered["binary_input_3"].suggestion["description"] == "冷却塔"
+    assert all(re.fullmatch(r"\w{1,100}", name) for name in offered)
+    assert offered["冷却塔"].suggestion["object"] == "binary-input,3" and "binary_input_4" in offered
     assert "aussentur" in offered
 
 

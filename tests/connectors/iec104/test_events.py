@@ -1,8 +1,12 @@
 """Queued events and wrong clocks. A station is given its messages and their times, so hours take no time."""
 
+import struct
+import time
+
 import pytest
 
 from fieldrel.clock import SECOND_US
+from fieldrel_connectors.iec104 import interrogation
 from fieldrel_connectors.iec104.decoding import decode
 from fieldrel_connectors.iec104.station import Station
 from tests.support.iec104 import asdu, event, source_at, tag
@@ -14,9 +18,9 @@ T0 = 1_790_000_000
 class Trial:
     """Times are seconds from T0. The station has one point, and is connected from 0."""
 
-    def __init__(self, **keys):
+    def __init__(self, points=None, **keys):
         self.sink = Recording()
-        self.source = source_at("iec104://127.0.0.1:1", {"p": 1}, **{"every": "3s", "timeout": "5s"} | keys)
+        self.source = source_at("iec104://127.0.0.1:1", points or {"p": 1}, **{"every": "3s", "timeout": "5s"} | keys)
         self.restart_collector()
         self.connect(0)
         self.answer(0.1, 0)
@@ -240,3 +244,42 @@ def test_a_present_value_with_the_tag_of_its_last_change_is_dated_on_arrival(cau
         trial.take(at_s, asdu(30, cause, (1, b"\1" + tag(T0 - 5000))))
     trial.idle(1001, 1005)
     assert trial.course() == [(0, 0), (10, None), (1000, 1)]
+
+
+def test_a_queued_trip_with_no_time_is_no_failure_of_a_millisecond():
+    trial = Trial()
+    trial.away(10, 1000)
+    trial.answer(1000.1, 0)
+    for at_s, value in ((1000.2, 1), (1000.201, 0)):
+        trial.take(at_s, asdu(1, 3, (1, bytes([value]))))
+    trial.answer(1000.8, 0)
+    assert 1 not in [value for _, value in trial.course()] and trial.course()[-1] == (1001, 0)
+    assert trial.sink.counts["unplaced_events"] == 2
+
+
+def test_a_station_is_asked_often_until_it_reports_changes_and_again_when_it_misses_one(monkeypatch):
+    def is_asked_in_10_s():
+        with monkeypatch.context() as patch:
+            patch.setattr(interrogation, "monotonic", lambda: time.monotonic() + 10)
+            return trial.station.interrogation.is_due
+
+    trial = Trial()
+    assert is_asked_in_10_s()
+    trial.event(20, 1, 20)
+    assert not is_asked_in_10_s()
+    trial.answer(300, 0)
+    assert is_asked_in_10_s() and trial.sink.counts["unreported_changes"] == 1
+
+
+def test_an_address_of_two_kinds_has_no_value():
+    trial = Trial()
+    trial.take(20, asdu(13, 3, (1, struct.pack("<fB", 23.1, 0))))
+    trial.event(30, 1, 30)
+    assert trial.course() == [(0, 0), (20, None)]
+
+
+def test_states_that_have_the_numbers_of_the_wire_are_refused():
+    trial = Trial(points={"p": {"address": 1, "states": {1: "OPEN", 2: "CLOSED"}}})
+    trial.connect(10)
+    trial.take(20, asdu(3, 20, (1, bytes([2]))))
+    assert "put its `states` right" in trial.sink.samples[-1].note

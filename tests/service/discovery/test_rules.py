@@ -51,9 +51,11 @@ def test_a_point_that_did_not_answer_counts_as_false(rule):
 
 def test_commands_and_statuses_are_paired_only_where_the_names_leave_no_choice():
     names = """ahu1.sf_c ahu1.sf_s pump_1_start_stop pump_1_run_status pump_2_status chiller_enable chiller_alarm_status
-        fan_cmd fan_enable fan_status boiler_alarm_reset_cmd boiler_alarm_reset_status cmd status"""
+        fan_cmd fan_enable fan_status boiler_alarm_reset_cmd boiler_alarm_reset_status cmd status
+        p4_stop_cmd p4_status p8_off_cmd p8_on_status насос1_cmd вентилятор1_status fan_su_cmd fan_su_fb_val"""
     assert command_pairs(names.split()) == {
         "ahu1_sf": ("ahu1.sf_c", "ahu1.sf_s"),
+        "fan_su": ("fan_su_cmd", "fan_su_fb_val"),
         "pump_1": ("pump_1_start_stop", "pump_1_run_status"),
     }
 
