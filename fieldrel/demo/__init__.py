@@ -1,1 +1,1 @@
-"""A simulated data centre behind real Modbus, OPC UA and MQTT servers, with a year of history."""
+"""A simulated data centre behind real Modbus, OPC UA, MQTT, SNMP and BACnet servers, with a year of history."""
