@@ -68,7 +68,7 @@ class Snapshot(NamedTuple):
     def _of_object(self, point: SnmpPoint, convert: Conversion) -> Answer:
         value = self.values[point.oid or ()]
         if isinstance(value, Unread):
-            return Answer(problem=value.why, passing=True)
+            return Answer(problem=value.why)
         if isinstance(value, Missing):
             hint = "" if (point.oid or ())[-1:] == (0,) else ". The OID of a single value ends in .0"
             return Answer(problem=Missing.OBJECT.value + hint)

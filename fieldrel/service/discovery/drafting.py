@@ -20,6 +20,7 @@ MOST_COLLECTED = 200
 _ABOUT = ("unit", "description")
 _LOAD = re.compile(r"load(_\d)?")
 _NO_MODEL = "No model fits it, so there is no rule. Write one from its manual, or add a model."
+_NO_VALUES = "No point has a value, so there is no rule, and its source is commented out. Try again later."
 _NO_FAULTS = (
     "It gave no sign that it reports faults of its own. A failure may show only as unknown time and a doubt: "
     "record each with a work order."
@@ -103,7 +104,7 @@ def _draft(found: Survey, name: str) -> Draft:
     draft = Draft(name, found.address.keys | usual | found.address.keys, model, devices)
     for device in () if draft.collects else devices:
         device.alarms, device.proposed = {}, {}
-        device.notes = [*found.problems, "No point has a value, so its source is commented out. Try again later."]
+        device.notes = [*found.problems, _NO_VALUES]
     return draft
 
 

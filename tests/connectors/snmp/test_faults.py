@@ -12,7 +12,7 @@ from fieldrel.ingest import SourceError
 from fieldrel.plant.document import PlantError
 from fieldrel.plant.loading import load_plant
 from fieldrel_connectors.snmp import messages
-from tests.support.snmp import OWN, UPS, probe, scripted, source_at
+from tests.support.snmp import OWN, UPS, numbers, probe, scripted, source_at
 
 pytestmark = pytest.mark.usefixtures("snmp_secrets")
 
@@ -172,3 +172,14 @@ def test_the_sample_is_a_valid_plant():
 def test_a_mistake_is_named(write_plant, keys, complaint):
     with pytest.raises(PlantError, match=complaint):
         load_plant(write_plant(f"sources:\n  ups: {{protocol: snmp, url: 'snmp://192.0.2.1', {keys}}}"))
+
+
+def test_discover_leaves_an_object_that_gives_an_error_out_of_the_rule(cli):
+    health = "1.3.6.1.4.1.3808.1.1.1.10.1.0"
+
+    def fault(_, asked):
+        return (GENERAL, asked.index(numbers(health)) + 1) if numbers(health) in asked else None
+
+    with scripted({"1.3.6.1.4.1.3808.1.1.1.4.1.1.0": 2}, fault) as agent:
+        document = cli("discover", agent.url, "--json").json
+    assert document["devices"][0]["state"] == "running" and health not in document["text"]
