@@ -9,6 +9,7 @@ sources:
     timeout: 5s           # how long it may take to answer; raise this for a slow PLC
     stale_after: 1m       # how long a sample holds; at least ten times `every`
     heartbeat: 20s        # how often a constant value is stored again while the server is alive
+    deadband: 0           # for each point that has none of its own; default: every reading is stored
     history: 1d           # how much of a gap is filled from the server's history; 0 reads none
     clock: checked        # a time stamp from a clock that is found wrong is not used; or device, arrival
 
