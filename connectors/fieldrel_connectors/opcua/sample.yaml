@@ -31,7 +31,8 @@ sources:
     # `fieldrel probe --browse` lists node ids in this form.
     points:
       p1.state: {node: "nsu=urn:example:plc;s=Pump1.State"}
-      p1.bearing: {node: "nsu=urn:example:plc;i=2041", scale: 0.1, offset: 0, unit: degC, deadband: 0.2}
+      p1.bearing:
+        {node: "nsu=urn:example:plc;i=2041", scale: 0.1, offset: 0, valid_range: [-40, 200], unit: degC, deadband: 0.2}
       p1.phase_2: {node: "nsu=urn:example:plc;s=Pump1.Currents", index: 1, unit: A}    # one element of an array
       p1.cell: {node: "nsu=urn:example:plc;s=Pump1.Grid", index: [1, 2], invalid: [-9999]}    # row 1, column 2
       p1.mode: {node: "nsu=urn:example:plc;s=Pump1.Drive", field: Status.Mode, states: {0: HAND, 1: AUTO}}
