@@ -26,7 +26,7 @@ from tests.support.processes import free_port, running
 from tests.support.snmp import SECRETS, UPS, snmpd
 
 UNITS, AGENTS, DEAD, EVERY_S = 200, 5, 20, 5
-WARM_UP_S = 60  # it takes in the first derivation of 2,200 alarms
+WARM_UP_S = 60  # it takes in the first derivation of 2,400 alarms
 OBJECTS = {"2.1.0": 2, "2.3.0": 45, "2.4.0": 100, "4.1.0": 3, "6.1.0": 0, "7.3.0": 1}
 OBJECTS |= {f"4.4.1.5.{phase}": 20 + phase for phase in (1, 2, 3)}
 WAYS = {
