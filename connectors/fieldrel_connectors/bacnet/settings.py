@@ -1,11 +1,11 @@
 """A BACnet/IP source in the plant file. sample.yaml explains each key."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 from urllib.parse import parse_qsl
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
 from fieldrel.ingest import (
     Connector,
@@ -21,19 +21,12 @@ from fieldrel.ingest import (
 )
 from fieldrel_connectors.bacnet.address import Station, parse_station, parse_url
 from fieldrel_connectors.bacnet.objects import ANY_INSTANCE, Reference, parse_object, parse_property
+from fieldrel_connectors.written import checked_by
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
 
 _URL_KEYS = ("device", "network", "station", "local_port")
-
-
-def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
-    def check(written: str) -> str:
-        parse(written)
-        return written.strip()
-
-    return AfterValidator(check)
 
 
 _Instance = Annotated[Integer, Field(ge=0, lt=ANY_INSTANCE)]
@@ -47,9 +40,9 @@ _TextOrNumber = Annotated[
 class BacnetPoint(LivePoint):
     """One property of one object."""
 
-    object: Annotated[str, _checked_by(parse_object)]
+    object: Annotated[str, checked_by(parse_object)]
     """A type and an instance, such as analog-input,1 or AI:1. `device` is the device's own object."""
-    property: Annotated[_TextOrNumber, _checked_by(parse_property)] = "present-value"
+    property: Annotated[_TextOrNumber, checked_by(parse_property)] = "present-value"
     """A name or a number."""
     trend_log: _Instance | None = None
     """The instance of the trend log that records it, from which gaps are filled."""
@@ -64,13 +57,13 @@ class BacnetSource(LiveSource):
     schemes = ("bacnet",)
 
     protocol: Literal["bacnet"]
-    url: Annotated[str, _checked_by(parse_url)]
+    url: Annotated[str, checked_by(parse_url)]
     """bacnet://HOST:PORT, of the device or of the router in front of it. The port is 47808 if left out."""
     device: _Instance | None = None
     """The device's instance. Any other device at this address is refused."""
     network: Annotated[Integer, Field(ge=1, le=65534)] | None = None
     """The number of the device's network, if that is behind a router."""
-    station: Annotated[_TextOrNumber, _checked_by(parse_station)] | None = None
+    station: Annotated[_TextOrNumber, checked_by(parse_station)] | None = None
     """The device's address on that network, such as 12 on MS/TP."""
     local_port: Annotated[Integer, Field(ge=1, le=65535)] | None = None
     """The UDP port to send from, for a device that answers only to 47808. Sources may share it."""

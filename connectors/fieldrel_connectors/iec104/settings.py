@@ -21,6 +21,7 @@ from fieldrel.ingest import (
     host_and_port,
     short_holds,
 )
+from fieldrel_connectors.written import checked_by
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -36,11 +37,6 @@ def parse_url(url: str) -> tuple[str, int]:
         "This is not an IEC 104 url. Write it like iec104://10.0.0.5 or iec104://10.0.0.5:2404. "
         "`station` is a key of its own."
     )
-
-
-def _url(written: str) -> str:
-    parse_url(written)
-    return written.strip()
 
 
 def _station(number: int) -> int:
@@ -71,7 +67,7 @@ class Iec104Source(LiveSource):
     )
 
     protocol: Literal["iec104"]
-    url: Annotated[str, AfterValidator(_url)]
+    url: Annotated[str, checked_by(parse_url)]
     """iec104://HOST:PORT. The port is 2404 if left out."""
     station: _Station | None = None
     """The common address of the points that give none."""
@@ -89,7 +85,8 @@ class Iec104Source(LiveSource):
     def keys_for(cls, url: str) -> dict[str, object]:
         """The url may end in ?station=N&timezone=ZONE."""
         address, _, query = url.strip().partition("?")
-        keys: dict[str, object] = {"url": _url(address)}
+        parse_url(address)
+        keys: dict[str, object] = {"url": address.strip()}
         for key, value in parse_qsl(query.replace("+", "%2B"), keep_blank_values=True):
             if key in keys or key not in ("station", "timezone"):
                 raise ValueError("An IEC 104 url takes ?station=N and ?timezone=ZONE, each once, joined by &.")

@@ -5,7 +5,7 @@ from datetime import timedelta
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from fieldrel.ingest import (
     Connector,
@@ -23,16 +23,12 @@ from fieldrel.ingest import (
 from fieldrel_connectors.modbus.endpoint import Endpoint, parse_endpoint
 from fieldrel_connectors.modbus.point import MOST_REGISTERS, TEXT_TYPES, ModbusPoint, Order
 from fieldrel_connectors.modbus.register_map import RegisterMap
+from fieldrel_connectors.written import checked_by
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
 
 _Pause = Annotated[Duration, Field(le=timedelta(minutes=1))]
-
-
-def _url(written: str) -> str:
-    parse_endpoint(written)
-    return written.strip()
 
 
 @lru_cache(maxsize=1024)
@@ -66,7 +62,7 @@ class ModbusSource(LiveSource):
     """One Modbus unit. Sources with the same url share one connection."""
 
     protocol: Literal["modbus"]
-    url: Annotated[str, AfterValidator(_url)]
+    url: Annotated[str, checked_by(parse_endpoint)]
     """tcp://HOST:PORT, rtu+tcp://HOST:PORT for RTU frames through a serial server, or serial:///dev/ttyUSB0."""
     unit: Annotated[Integer, Field(ge=0, le=255)] = 1
     """The unit identifier, or slave address."""

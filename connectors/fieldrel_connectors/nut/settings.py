@@ -20,6 +20,7 @@ from fieldrel.ingest import (
     host_and_port,
     short_holds,
 )
+from fieldrel_connectors.written import checked_by
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -40,11 +41,6 @@ def parse_url(url: str) -> tuple[str, int]:
         "This is not a NUT server's url. Write it like nut://10.0.0.5 or nut://10.0.0.5:3493. "
         "`ups`, `username` and `password` are keys of their own."
     )
-
-
-def _url(written: str) -> str:
-    parse_url(written)
-    return written.strip()
 
 
 def _word(written: str) -> str:
@@ -99,7 +95,7 @@ class NutSource(LiveSource):
     schemes = ("nut",)
 
     protocol: Literal["nut"]
-    url: Annotated[str, AfterValidator(_url)]
+    url: Annotated[str, checked_by(parse_url)]
     """nut://HOST:PORT, of upsd. The port is 3493 if left out."""
     ups: _Word | None = None
     """The unit's name in ups.conf. It may be left out if the server has only one."""
@@ -124,7 +120,8 @@ class NutSource(LiveSource):
     def keys_for(cls, url: str) -> dict[str, object]:
         """The unit may be named as in nut://HOST/NAME, or as NUT's own programs have it: nut://NAME@HOST."""
         parts = re.fullmatch(r"(\w+://)(?:([^@/:?#]+)@)?([^@/]*)(?:/([^@/?#]*)/?)?", url.strip())
-        address = _url(parts[1].lower() + parts[3] if parts else "")
+        address = (parts[1].lower() + parts[3]).strip() if parts else ""
+        parse_url(address)
         assert parts
         names = {_word(unquote(name)) for name in (parts[2], parts[4]) if name}
         if len(names) > 1:

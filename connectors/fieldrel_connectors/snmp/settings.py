@@ -24,6 +24,7 @@ from fieldrel.ingest import (
     short_holds,
 )
 from fieldrel_connectors.snmp.oids import Oid, dotted, oid_in, parse_oid
+from fieldrel_connectors.written import checked_by
 
 if TYPE_CHECKING:
     from fieldrel.plant.model import Plant
@@ -36,11 +37,6 @@ def _address(url: str) -> tuple[str, int]:
     if address := host_and_port(url, "snmp", _STANDARD_PORT):
         return address
     raise ValueError("This is not an SNMP agent's url. Write it like snmp://10.0.0.5 or snmp://10.0.0.5:161.")
-
-
-def _url(written: str) -> str:
-    _address(written)
-    return written.strip()
 
 
 def _trap_address(written: str) -> tuple[str, int]:
@@ -122,7 +118,7 @@ class SnmpSource(LiveSource):
     schemes = ("snmp",)
 
     protocol: Literal["snmp"]
-    url: Annotated[str, AfterValidator(_url)]
+    url: Annotated[str, checked_by(_address)]
     """snmp://HOST:PORT. The port is 161 if left out."""
     version: Annotated[Literal["1", "2c", "3"], _Word] | None = None
     """Default: 3 with a `user`, and 2c with a `community`."""
@@ -167,7 +163,9 @@ class SnmpSource(LiveSource):
                 "A URL holds no community or password. Write snmp://HOST, or snmp://USER@HOST?auth=sha&privacy=aes "
                 f"for version 3. Its options are {', '.join(_IN_URL)}."
             )
-        keys: dict[str, object] = {"url": _url(f"snmp://{parts.netloc.rpartition('@')[2]}{parts.path}").rstrip("/")}
+        address = f"snmp://{parts.netloc.rpartition('@')[2]}{parts.path}".strip()
+        _address(address)
+        keys: dict[str, object] = {"url": address.rstrip("/")}
         if parts.username:
             keys["user"] = unquote(parts.username)
         else:
