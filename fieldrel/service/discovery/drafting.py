@@ -51,6 +51,10 @@ class Device:
     absent: list[str] = field(default_factory=list)
     """The model's points that it does not have."""
 
+    @property
+    def identity(self) -> str:
+        return " ".join(filter(None, (self.maker, self.model)))
+
 
 @dataclass
 class Draft:

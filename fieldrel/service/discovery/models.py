@@ -1,16 +1,15 @@
 """Device models: profiles with a `discover` part, which says when they fit. Each protocol ships its own."""
 
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, JsonValue, ValidationError, model_validator
+from pydantic import JsonValue, ValidationError, model_validator
 
 from fieldrel import documents as doc
 from fieldrel.errors import FieldrelError
-from fieldrel.plant.document import Document, read_document
+from fieldrel.plant.document import read_document
 from fieldrel.plant.loading import explained, plant_from
 from fieldrel.plant.rules import RuleText
 from fieldrel.plant.section import Problem, Section
@@ -47,7 +46,7 @@ class Model(Section):
     description: str = ""
     discover: Recognition
     source: _Source
-    asset: Keys = Field(default_factory=dict)
+    asset: Keys = {}
     alarms: dict[str, Keys] = {}
 
     @property
@@ -81,7 +80,7 @@ def read_models(own: Sequence[Path] = ()) -> list[Model]:
 def check_model(model: Model, source: Keys) -> None:
     """Tries it as a profile of `source`, so that a mistake is reported at its line."""
     document = read_document(model.file)
-    profile = deepcopy(document.content["profiles"][model.name])
+    profile = document.content["profiles"][model.name]
     profile["source"]["points"] = model.points
     document.content = {
         "site": {"name": "discover"},
@@ -114,7 +113,7 @@ def _shipped_files() -> Iterator[Path]:
 
 
 def _models_in(file: Path) -> Iterator[Model]:
-    document: Document = read_document(file)
+    document = read_document(file)
     profiles = document.content.get("profiles")
     for name, profile in profiles.items() if isinstance(profiles, dict) else ():
         if isinstance(profile, dict) and "discover" in profile:

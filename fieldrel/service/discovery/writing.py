@@ -69,8 +69,8 @@ def _source(draft: Draft) -> Iterator[str]:
     yield from _block(draft.name, draft.keys, 1)
     yield "    points:"
     for device in draft.devices:
-        if identity := " ".join(filter(None, (device.maker, device.model))):
-            yield from _comment(f"{device.name}: {identity}", 3)
+        if device.identity:
+            yield from _comment(f"{device.name}: {device.identity}", 3)
         for note in device.notes:
             yield from _comment(note, 3)
         yield from (line for name, point in device.points.items() for line in _point(name, point))
@@ -105,8 +105,8 @@ def _classes(devices: Sequence[Device]) -> Iterator[str]:
 
 def _assets(device: Device) -> Iterator[str]:
     if device.asset:
-        identity = " ".join(filter(None, (device.maker, device.model)))
-        yield from _block(device.name, ({"description": identity} if identity else {}) | device.asset, 1)
+        described: Keys = {"description": device.identity} if device.identity else {}
+        yield from _block(device.name, described | device.asset, 1)
         yield from _other_reading(device.asset)
     for name, asset in device.proposed.items():
         yield from _comment("A proposal, not a rule. Check what its points mean before you take the # away.", 1)

@@ -2,7 +2,7 @@ profiles:
   netagent:
     description: >-
       A UPS of any make with a Megatec NetAgent card, from XPPC-MIB as LibreNMS reads it. A line-interactive unit says
-      standby while it feeds its load (NUT's issue 3512).
+      standby while it feeds its load: https://github.com/networkupstools/nut/issues/3512
     discover:
       kind: ups
       fits: status >= 0
